@@ -1,0 +1,53 @@
+"""A rely/guarantee verifier for locks. The names in `__all__` are public, and all else is private."""
+
+from typing import TYPE_CHECKING, Any
+
+from rgverify._version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from rgverify.api import explore, obligations, verify, verify_text
+    from rgverify.diagnostics import Diagnostic, InputError, Location
+    from rgverify.results import (
+        Counterexample,
+        Derivation,
+        MidState,
+        Obligation,
+        Report,
+        Row,
+        TraceStep,
+        Violation,
+    )
+
+__all__ = [
+    "Counterexample",
+    "Derivation",
+    "Diagnostic",
+    "InputError",
+    "Location",
+    "MidState",
+    "Obligation",
+    "Report",
+    "Row",
+    "TraceStep",
+    "Violation",
+    "__version__",
+    "explore",
+    "obligations",
+    "verify",
+    "verify_text",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Imports on first use, so that `rgverify --help` starts at once."""
+    import importlib
+
+    for home in ("diagnostics", "results", "api") if name in __all__ else ():
+        module = importlib.import_module(f"rgverify.{home}")
+        if hasattr(module, name):
+            return getattr(module, name)
+    raise AttributeError(f"module 'rgverify' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

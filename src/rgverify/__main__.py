@@ -1,0 +1,3 @@
+from rgverify.cli.main import main
+
+main()

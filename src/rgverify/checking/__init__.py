@@ -1,0 +1,1 @@
+"""Runs the stages on one file, and words the outcome."""

@@ -1,0 +1,38 @@
+"""From the paths on the command line to one report a file."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+
+from rgverify.diagnostics import InputError, input_error, whole_file
+from rgverify.results import Report
+
+
+def spec_files(paths: Iterable[str]) -> list[str]:
+    """A folder stands for the `.rg` files below it, or for itself if it has none, which is then an error."""
+    found = (file for path in paths for file in (list(_below(path)) or [path]))
+    unique: dict[str, str] = {}
+    for file in found:
+        unique.setdefault(os.path.abspath(file), file)
+    return list(unique.values())
+
+
+def _below(folder: str) -> Iterator[str]:
+    unreadable: list[OSError] = []
+    for here, folders, names in os.walk(folder, onerror=unreadable.append) if os.path.isdir(folder) else ():
+        # Hidden folders and virtual environments hold other people's specs, such as the shipped ones.
+        folders[:] = sorted(
+            f for f in folders if f[0] != "." and not os.path.exists(os.path.join(here, f, "pyvenv.cfg"))
+        )
+        yield from (
+            os.path.join(here, name) for name in sorted(names) if name.lower().endswith(".rg") and name[0] != "."
+        )
+    yield from (problem.filename for problem in unreadable)
+
+
+def report_or_errors(path: str, memory: str, run: Callable[[str], Report]) -> Report:
+    try:
+        if os.path.isdir(path):
+            raise input_error(whole_file(path), "there is no `.rg` file to read in this folder")
+        return run(path)
+    except InputError as problem:
+        return Report(path, "error", memory, errors=problem.diagnostics)

@@ -1,0 +1,77 @@
+"""Colour and a progress bar on a terminal, and plain text anywhere else."""
+
+from __future__ import annotations
+
+import os
+import sys
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from rgverify.checking.options import Progress
+from rgverify.report.lines import Line, plain, printable
+
+if TYPE_CHECKING:
+    import rich.progress
+
+_PATIENCE = 0.4
+
+
+def show(lines: Iterable[Line]) -> None:
+    if not sys.stdout.isatty() or os.environ.get("NO_COLOR"):
+        sys.stdout.write(plain(list(lines)))
+        sys.stdout.flush()
+        return
+    from rich.console import Console
+    from rich.text import Text
+
+    texts = (Text.assemble(*((printable(text), style) for text, style in line)) for line in lines)
+    Console(soft_wrap=True).print(Text("\n").join(texts))
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Progress | None]:
+    """The bar appears only once the work has taken a moment, so that a quick run does not pay for it."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    bar = _Bar(printable(title))
+    timer = threading.Timer(_PATIENCE, bar.appear)
+    timer.daemon = True
+    timer.start()
+    try:
+        yield bar.update
+    finally:
+        timer.cancel()
+        timer.join()
+        bar.vanish()
+
+
+class _Bar:
+    def __init__(self, title: str) -> None:
+        self._title = title
+        self._latest: tuple[str, int, int | None] = ("", 0, None)
+        self._display: rich.progress.Progress | None = None
+
+    def appear(self) -> None:
+        from rich.console import Console
+        from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+        columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
+        display = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+        display.add_task(self._title, total=None)
+        display.start()
+        self._display = display
+        self.update(*self._latest)
+
+    def update(self, unit: str, done: int, total: int | None) -> None:
+        self._latest = unit, done, total
+        if self._display and unit:
+            count = f"{done:,}" + (f"/{total:,}" if total else "")
+            task = self._display.task_ids[0]
+            self._display.update(task, description=f"{self._title}: {count} {unit}", completed=done, total=total)
+
+    def vanish(self) -> None:
+        if self._display:
+            self._display.stop()

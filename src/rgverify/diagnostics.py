@@ -1,0 +1,114 @@
+"""Places in the source, and messages about them."""
+
+from bisect import bisect_right
+from collections.abc import Iterable
+from functools import cached_property
+from typing import NamedTuple
+
+
+class Source:
+    """One file's decoded text, with every line ending in a line feed."""
+
+    def __init__(self, path: str, text: str) -> None:
+        self.path = path
+        self.text = text
+
+    @cached_property
+    def lines(self) -> list[str]:
+        return self.text.split("\n")
+
+    @cached_property
+    def _line_starts(self) -> list[int]:
+        starts = [0]
+        for line in self.lines[:-1]:
+            starts.append(starts[-1] + len(line) + 1)
+        return starts
+
+    def position(self, offset: int) -> tuple[int, int]:
+        line = bisect_right(self._line_starts, offset)
+        return line, offset - self._line_starts[line - 1] + 1
+
+
+class Location(NamedTuple):
+    """A stretch of one source line. Lines and columns count from 1; `end_column` is just past it."""
+
+    path: str
+    line: int
+    column: int
+    end_column: int
+    source_line: str
+
+    def __str__(self) -> str:
+        return f"{self.path}:{self.line}:{self.column}"
+
+
+class Span(NamedTuple):
+    source: Source
+    start: int
+    end: int
+
+    @property
+    def text(self) -> str:
+        return " ".join(self.source.text[self.start : self.end].split())
+
+    @property
+    def line(self) -> int:
+        return self.source.position(self.start)[0]
+
+    @property
+    def location(self) -> Location:
+        line, column = self.source.position(self.start)
+        text = self.source.lines[line - 1]
+        end = min(column + self.end - self.start, len(text.rstrip()) + 1)
+        return Location(self.source.path, line, column, max(end, column + 1), text)
+
+    def to(self, last: "Span") -> "Span":
+        return Span(self.source, self.start, last.end)
+
+
+def whole_file(path: str) -> Span:
+    """The place of a message about a file as a whole."""
+    return Span(Source(path, ""), 0, 0)
+
+
+class Diagnostic(NamedTuple):
+    """An error or a warning about the input."""
+
+    location: Location
+    message: str
+    help: str = ""
+    kind: str = "error"
+
+    @property
+    def line(self) -> int:
+        return self.location.line
+
+    @property
+    def column(self) -> int:
+        return self.location.column
+
+    def __str__(self) -> str:
+        return f"{self.location}: {self.message}" + (f" ({self.help})" if self.help else "")
+
+
+class InputError(Exception):
+    """The input cannot be checked. `diagnostics` holds every error that was found."""
+
+    def __init__(self, diagnostics: Iterable[Diagnostic]) -> None:
+        self.diagnostics = tuple(diagnostics)
+        super().__init__(self.diagnostics)
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.diagnostics))
+
+
+def input_error(span: Span, message: str, help: str = "") -> InputError:
+    return InputError([Diagnostic(span.location, message, help)])
+
+
+def did_you_mean(name: str, known: Iterable[str]) -> str:
+    import difflib
+
+    by_folded = {candidate.casefold(): candidate for candidate in sorted(known)}
+    close = difflib.get_close_matches(name.casefold(), by_folded, n=1) if len(name) < 100 else []
+    return f"did you mean `{by_folded[close[0]]}`?" if close else ""

@@ -1,0 +1,1 @@
+"""Proposes the mid-states that a proc leaves out. The rules check them."""

@@ -1,0 +1,1 @@
+"""Types, terms and what they mean, with no solver."""

@@ -1,0 +1,113 @@
+"""Terms as text in the language's own syntax."""
+
+from collections.abc import Iterable
+
+from rgverify.logic.terms import BINDERS, Term, Var, substitute
+from rgverify.logic.types import BOOL
+
+_LOOSEST, _IFF, _IMPLIES, _OR, _AND, _COMPARE, _SUM, _PRODUCT, _PREFIX, _POSTFIX = range(10)
+_INFIX = {
+    "or": ("||", _OR), "and": ("&&", _AND),
+    "eq": ("==", _COMPARE), "lt": ("<", _COMPARE), "le": ("<=", _COMPARE),
+    "member": ("in", _COMPARE), "subset": ("<=", _COMPARE),
+    "add": ("+", _SUM), "sub": ("-", _SUM), "concat": ("++", _SUM), "union": ("+", _SUM), "minus": ("-", _SUM),
+    "mul": ("*", _PRODUCT), "div": ("/", _PRODUCT), "mod": ("%", _PRODUCT), "intersect": ("*", _PRODUCT),
+}  # fmt: skip
+_ARITHMETIC = ("add", "sub", "mul", "div", "mod")
+
+
+def show(term: Term, least: int = _LOOSEST) -> str:
+    text, level = _show(term)
+    return f"({text})" if level < least else text
+
+
+def show_conjunction(terms: Iterable[Term]) -> str:
+    parts = list(terms)
+    return " && ".join(show(t, _AND if len(parts) > 1 else _LOOSEST) for t in parts) or "true"
+
+
+def _list(terms: Iterable[Term]) -> str:
+    return ", ".join(map(show, terms))
+
+
+def _show(term: Term) -> tuple[str, int]:
+    op, args = term.op, term.args
+    if isinstance(term, Var):
+        return term.name + ("'" if term.can_change and term.copy else ""), _POSTFIX
+    if op in BINDERS:
+        return _binder(term)
+    if op == "eq" and args[0].type == BOOL and any(_show(a)[1] <= _COMPARE for a in args):
+        return f"{show(args[0], _IMPLIES)} <==> {show(args[1], _IMPLIES)}", _IFF
+    if op in _INFIX:
+        return _infix(term, widen=op in _ARITHMETIC and term.type.kind != "word")
+    match op:
+        case "literal":
+            names = {"True": "true", "False": "false"} if term.type == BOOL else {}
+            text = "null" if term.value is None else names.get(str(term.value), str(term.value))
+            return text, _PREFIX if text.startswith("-") else _POSTFIX
+        case "def" | "load" | "narrow":
+            return _show(args[0])
+        case "not" if args[0].op in ("eq", "member"):
+            sign = "!=" if args[0].op == "eq" else "!in"
+            return f"{show(args[0].args[0], _SUM)} {sign} {show(args[0].args[1], _SUM)}", _COMPARE
+        case "not":
+            return f"!{show(args[0], _PREFIX)}", _PREFIX
+        case "implies":
+            return f"{show(args[0], _OR)} ==> {show(args[1], _IMPLIES)}", _IMPLIES
+        case "ite":
+            return "if {} then {} else {}".format(*map(show, args)), _LOOSEST
+        case "wrap" if args[0].op in _ARITHMETIC and all(a.type == term.type for a in args[0].args):
+            if any(a.free for a in args[0].args):
+                return _infix(args[0], widen=False)
+    return _postfix(term), _POSTFIX
+
+
+def _infix(term: Term, widen: bool) -> tuple[str, int]:
+    sign, level = _INFIX[term.op]
+    levels = [level + (position > 0 or level == _COMPARE) for position in range(len(term.args))]
+    parts = [
+        f"int({show(arg)})" if widen and arg.type.kind == "word" and arg.op != "literal" else show(arg, least)
+        for arg, least in zip(term.args, levels, strict=True)
+    ]
+    return f" {sign} ".join(parts), level
+
+
+def _postfix(term: Term) -> str:
+    args = term.args
+    whole = args[0] if args else term
+    match term.op:
+        case "select" if isinstance(whole, Var) and whole.role == "heap":
+            return f"{show(args[1], _POSTFIX)}->{whole.name.split('.')[1]}" + "'" * bool(whole.copy)
+        case "select" if isinstance(whole, Var) and whole.role == "local":
+            owner = args[1]
+            if isinstance(owner, Var) and owner.role == "self":
+                return show(whole)
+            return f"{show(whole)}@{f'({show(owner)})' if owner.args else show(owner)}"
+        case "select" | "at":
+            return f"{show(whole, _POSTFIX)}[{show(args[1])}]"
+        case "store" | "put":
+            return f"{show(whole, _POSTFIX)}[{show(args[1])} := {show(args[2])}]"
+        case "field":
+            return f"{show(whole, _POSTFIX)}.{term.value}"
+        case "with":
+            return f"{show(whole, _POSTFIX)}.({term.value} := {show(args[1])})"
+        case "list":
+            return f"[{_list(args)}]"
+        case "set":
+            return f"{{{_list(args)}}}"
+        case "record" | "wrap":
+            return f"{term.type}({_list(args)})"
+    return f"{term.op}({_list(args)})"
+
+
+def _binder(term: Term) -> tuple[str, int]:
+    bound, body = term.value, term.args[-1]
+    taken = {v.name for v in term.free}
+    name, suffix = bound.name, 1
+    while name in taken:
+        name, suffix = f"{bound.name}{suffix}", suffix + 1
+    body = substitute(body, {bound: Var(name, bound.type, "bound", copy="#shown")})
+    if term.op == "comprehension":
+        return f"[{show(body)} for {name} in {show(term.args[0])}]", _POSTFIX
+    domain = f" in {show(term.args[0], _SUM)}" if len(term.args) == 2 else f": {bound.type}"
+    return f"{term.op} {name}{domain} :: {show(body)}", _LOOSEST

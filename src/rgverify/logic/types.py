@@ -1,0 +1,115 @@
+"""The types of the language."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+
+class Type(NamedTuple):
+    """`kind` is bool, int, nat, word, enum, opaque, struct, ref, map, list or set."""
+
+    kind: str
+    name: str = ""
+    args: tuple[Type, ...] = ()
+    members: tuple[str, ...] = ()
+    bits: int = 0
+    nullable: bool = False
+
+    def __str__(self) -> str:
+        if self.kind == "ref":
+            return f"*{self.name}{'?' * self.nullable}"
+        if self.kind in ("map", "list", "set"):
+            return f"{self.kind}<{', '.join(map(str, self.args))}>"
+        return self.name or self.kind
+
+    @property
+    def is_integer(self) -> bool:
+        return self.kind in ("int", "nat", "word")
+
+    @property
+    def is_scalar(self) -> bool:
+        return self.kind not in ("struct", "map", "list", "set")
+
+    @property
+    def element(self) -> Type:
+        """What a list or set holds, or what a map gives."""
+        return self.args[-1]
+
+    @property
+    def universe(self) -> str:
+        """The name of the set of values that an opaque type or a reference draws on."""
+        return f"*{self.name}" if self.kind == "ref" else self.name
+
+    def field(self, name: str) -> Type:
+        return self.args[self.members.index(name)]
+
+
+BOOL = Type("bool")
+INT = Type("int")
+NAT = Type("nat")
+ANY_THREADS = Type("opaque", "Thread")
+BUILT_IN = {
+    "bool": BOOL,
+    "int": INT,
+    "nat": NAT,
+    **{f"u{bits}": Type("word", f"u{bits}", bits=bits) for bits in (8, 16, 32, 64)},
+}
+
+
+def map_of(key: Type, value: Type) -> Type:
+    return Type("map", args=(key, value))
+
+
+def list_of(element: Type) -> Type:
+    return Type("list", args=(element,))
+
+
+def set_of(element: Type) -> Type:
+    return Type("set", args=(element,))
+
+
+def reference_to(struct: str, nullable: bool = False) -> Type:
+    return Type("ref", struct, nullable=nullable)
+
+
+def widest(type_: Type) -> Type:
+    """The type with its ranges taken off: every integer is an `int`, and every reference may be null."""
+    if type_.is_integer:
+        return INT
+    if type_.kind == "ref":
+        return type_._replace(nullable=True)
+    if type_.kind == "map":
+        return map_of(type_.args[0], widest(type_.element))
+    return type_._replace(args=tuple(map(widest, type_.args)))
+
+
+def is_subtype(inner: Type, outer: Type) -> bool:
+    if inner == outer:
+        return True
+    match outer.kind:
+        case "int" | "nat":
+            return inner.kind in ("nat", "word")
+        case "word":
+            return inner.kind == "word" and inner.bits <= outer.bits
+        case "ref":
+            return outer.nullable and inner == reference_to(outer.name)
+        case "map" | "list" | "set":
+            same_shape = inner.kind == outer.kind and inner.args[:-1] == outer.args[:-1]
+            return same_shape and is_subtype(inner.element, outer.element)
+    return False
+
+
+def join(a: Type, b: Type) -> Type | None:
+    """The least type that holds the values of both, if there is one."""
+    if is_subtype(a, b):
+        return b
+    if is_subtype(b, a):
+        return a
+    return None
+
+
+def narrows_to(wide: Type, narrow: Type) -> bool:
+    """Whether a value may be stored, given a proof that it fits: an `int` as a `nat`, or `*S?` as `*S`."""
+    if wide.kind == narrow.kind and wide.kind in ("map", "list", "set"):
+        return wide.args[:-1] == narrow.args[:-1] and narrows_to(wide.element, narrow.element)
+    return narrow.kind in ("nat", "ref") and is_subtype(narrow, wide)

@@ -1,0 +1,196 @@
+"""Checks a file and its imports as one program."""
+
+import contextlib
+from collections.abc import Iterator
+from functools import partial
+
+from rgverify import _limits
+from rgverify.diagnostics import Diagnostic, InputError, Source
+from rgverify.logic import types
+from rgverify.logic.terms import Term, Var, conjunction, equal, primed
+from rgverify.program import footprint, model
+from rgverify.program.context import ASSERTION, CONSTANT, GLOBAL, RELATION, Context
+from rgverify.program.expressions import Expressions
+from rgverify.program.imports import Module, load_modules
+from rgverify.program.statements import Signature, Site, Statements, check_clauses
+from rgverify.program.symbols import RejectedError, Symbols, each
+from rgverify.syntax import tree
+
+_TOP_LEVEL = {
+    "assume": ("an `assume`", CONSTANT),
+    "invariant": ("an invariant", GLOBAL),
+    "lemma": ("a lemma", ASSERTION),
+    "contract": ("a contract", RELATION),
+    "rely": ("a `rely`", RELATION),
+    "guarantee": ("a `guarantee`", RELATION),
+}
+
+
+def check_program(source: Source) -> model.Program:
+    """Raises InputError with every error in the file and its imports."""
+    modules = load_modules(source)
+    checker = _Checker(modules)
+    program = checker.program()
+    if errors := checker.symbols.errors:
+        rank = {module.file.source.path: position for position, module in enumerate(modules)}
+        ordered = sorted(dict.fromkeys(errors), key=lambda e: (rank[e.location.path], e.line, e.column))
+        if extra := ordered[_limits.ERRORS_SHOWN :]:
+            ordered[_limits.ERRORS_SHOWN :] = [Diagnostic(extra[0].location, f"{len(extra)} more errors follow")]
+        raise InputError(ordered)
+    program = _frame_imported_procs(program, modules, checker.symbols)
+    return program._replace(warnings=tuple(footprint.non_atomic_warnings(program)))
+
+
+class _Checker:
+    def __init__(self, modules: list[Module]) -> None:
+        self.sources = tuple(module.file.source for module in modules)
+        # An imported system knows nothing of the importer's state, so it is no claim of this program.
+        self.declarations = [
+            declaration
+            for module in modules
+            for declaration in module.file.declarations
+            if module is modules[-1] or not isinstance(declaration, tree.System)
+        ]
+        self.symbols = Symbols(self.declarations)
+        self.expressions = Expressions(self.symbols)
+        self.procs = {n: d for n, d in self.symbols.callables.items() if isinstance(d, tree.Proc)}
+        self.signatures = {name: self._signature(proc) for name, proc in self.procs.items()}
+        self.statements = Statements(self.expressions, self.signatures)
+
+    def program(self) -> model.Program:
+        symbols = self.symbols
+        systems, locks = [], []
+        extra: dict[str, list[tree.Clause]] = {name: [] for name in self.procs}
+        for declaration in self.declarations:
+            with contextlib.suppress(RejectedError):
+                match declaration:
+                    case tree.Def() if symbols.callables[declaration.name.text] is declaration:
+                        self.expressions.template(declaration, declaration.name.span)
+                    case tree.Extend():
+                        self._proc_named(declaration.name)
+                        extra[declaration.name.text] += declaration.clauses
+                    case tree.System() if symbols.is_new("system", declaration.name):
+                        systems.append(self._system(declaration))
+                    case tree.Lock() if symbols.is_new("lock", declaration.name):
+                        locks.append(self._lock(declaration))
+        written = [d for d in self.declarations if isinstance(d, tree.Clause)]
+        assumptions, invariants, lemmas, contracts, rely, guarantee = (
+            check_clauses(self.expressions, written, keyword, Context(where, allows, {}))
+            for keyword, (where, allows) in _TOP_LEVEL.items()
+        )
+        procs = {name: self._proc(self.procs[name], s, extra[name]) for name, s in self.signatures.items() if s}
+        named = [type_ for type_ in symbols.types.values() if type_]
+        return model.Program(
+            sources=self.sources,
+            self_=symbols.self_,
+            state=tuple(v for v in symbols.declared_at if v.is_state),
+            constants=tuple(v for v in symbols.declared_at if not v.is_state),
+            opaque_types=(
+                *(t for t in named if t.kind == "opaque"),
+                *(types.reference_to(t.name) for t in named if t.kind == "struct"),
+            ),
+            assumptions=assumptions,
+            invariants=invariants,
+            lemmas=lemmas,
+            contracts=contracts,
+            rely=rely,
+            guarantee=guarantee,
+            procs=procs,
+            systems=tuple(systems),
+            locks=tuple(locks),
+        )
+
+    def _signature(self, proc: tree.Proc) -> Signature | None:
+        def variable(binder: tree.Binder) -> Var:
+            role = "parameter" if binder in proc.parameters else "private"
+            return self.symbols.fresh(binder.name.text, self.symbols.resolve(binder.type), role, binder.ghost)
+
+        try:
+            found = each([partial(variable, b) for b in self.symbols.distinct(proc.parameters + proc.results)])
+        except RejectedError:
+            return None
+        return Signature(tuple(v for v in found if not v.can_change), tuple(v for v in found if v.can_change))
+
+    def _proc(self, proc: tree.Proc, signature: Signature, extra: list[tree.Clause]) -> model.Proc:
+        given = {v.name: v for v in signature.parameters}
+        visible = {**given, **{v.name: v for v in signature.results}}
+        pre, post, rely, guarantee = (
+            self.statements.clauses([*proc.clauses, *extra], keyword, visible if keyword == "post" else given)
+            for keyword in ("pre", "post", "rely", "guarantee")
+        )
+        body = self.statements.block(proc.body, Site(visible, signature.results))
+        return model.Proc(proc.name.text, *signature, pre, post, rely, guarantee, body, proc.span)
+
+    def _proc_named(self, name: tree.Name) -> Signature:
+        if name.text not in self.signatures:
+            self.symbols.reject(name.span, f"unknown proc `{name.text}`", self.symbols.suggest(name.text, self.procs))
+        if (signature := self.signatures[name.text]) is None:
+            raise RejectedError
+        return signature
+
+    def _system(self, system: tree.System) -> model.System:
+        pre, post, rely, guarantee = (
+            check_clauses(self.expressions, system.clauses, keyword, Context(f"a system's `{keyword}`", allows, {}))
+            for keyword, allows in (
+                ("pre", GLOBAL),
+                ("post", GLOBAL),
+                ("rely", GLOBAL | {"prime"}),
+                ("guarantee", GLOBAL | {"prime"}),
+            )
+        )
+        if not system.runs:
+            self.symbols.reject(system.span, "this system runs nothing", "add `run *: worker();`")
+        return model.System(system.name.text, pre, post, rely, guarantee, tuple(self._runs(system)), system.span)
+
+    def _runs(self, system: tree.System) -> Iterator[model.Run]:
+        seen: set[Term | None] = set()
+        for run in system.runs:
+            with contextlib.suppress(RejectedError):
+                thread = self._thread(run.thread) if run.thread else None
+                if thread in seen:
+                    self.symbols.reject(run.span, f"`{run.thread.text if run.thread else '*'}` already has a `run`")
+                seen.add(thread)
+                parameters = self._proc_named(tree.Name(run.call.text, run.call.span)).parameters
+                allows = [frozenset({"self", "ghost"} if p.ghost else {"self"}) for p in parameters]
+                contexts = [Context("the argument of a `run`", allowed, {}) for allowed in allows]
+                arguments = self.expressions.arguments(run.call, [p.type for p in parameters], contexts)
+                yield model.Run(thread, run.call.text, tuple(arguments), run.span)
+
+    def _thread(self, name: tree.Name) -> Term:
+        if name.text not in self.symbols.values:
+            help = self.symbols.suggest(name.text, self.symbols.thread.members)
+            declare = f"declare `enum Thread {{ {name.text}, ... }}` or `const {name.text}: Thread`"
+            self.symbols.reject(name.span, f"unknown thread `{name.text}`", help or declare)
+        context = Context("the thread of a `run`", frozenset(), {})
+        return self.expressions.expect(tree.Expr("name", (), name.span, name.text), self.symbols.thread, context)
+
+    def _lock(self, lock: tree.Lock) -> model.Lock:
+        reject = self.symbols.reject
+        holds = self.statements.clauses(lock.clauses, "holds", {})
+        names = (lock.acquire, lock.release)
+        for name, signature in zip(names, each([partial(self._proc_named, n) for n in names]), strict=True):
+            if signature.parameters or signature.results:
+                reject(name.span, f"`{name.text}` has parameters or results, which a lock's procs may not",
+                       "keep the value in a `local`")  # fmt: skip
+        if not any(clause.keyword == "holds" for clause in lock.clauses):
+            reject(lock.span, "this lock does not say when it is held", "add `holds` and a condition on `self`")
+        queue = None
+        for clause in (c for c in lock.clauses if c.keyword == "queue"):
+            if queue:
+                reject(clause.span, "a lock has one `queue`")
+            context = Context("a lock's `queue`", GLOBAL, {})
+            term = self.expressions.expect(clause.expr, types.list_of(self.symbols.thread), context)
+            queue = model.Clause("queue", term, clause.expr.span, clause.label)
+        return model.Lock(lock.name.text, lock.acquire.text, lock.release.text, holds, queue, lock.span)
+
+
+def _frame_imported_procs(program: model.Program, modules: list[Module], symbols: Symbols) -> model.Program:
+    """An imported proc also guarantees to leave alone what its file cannot name. The rules check that."""
+    procs = dict(program.procs)
+    for module in modules[:-1]:
+        foreign = [v for v in program.state if symbols.declared_at[v].source not in module.sees]
+        for proc in (p for p in program.procs.values() if p.span.source is module.file.source):
+            written = footprint.writes(program, proc.body)
+            frame = conjunction(equal(primed(v), v) for v in foreign if v not in written)
+            procs[proc.name] = proc._replace(guarantee=(*proc.guarantee, model.Clause("frame", frame, proc.span)))
+    return program._replace(procs=procs)

@@ -1,0 +1,342 @@
+"""Gives expressions their types, and expands definitions."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+from rgverify import _limits
+from rgverify.diagnostics import Span
+from rgverify.logic import terms, types
+from rgverify.logic.terms import Term, Var
+from rgverify.logic.types import BOOL, INT, Type
+from rgverify.program import functions
+from rgverify.program.context import ANYTHING, REFUSALS, Context
+from rgverify.program.symbols import RejectedError, Symbols, each
+from rgverify.syntax import tree
+from rgverify.syntax.tree import Expr
+
+_CONNECTIVES = {"&&": "and", "||": "or", "==>": "implies", "<==>": "eq", "not": "not"}
+_ARITHMETIC = {"+": "add", "-": "sub", "*": "mul", "/": "div", "%": "mod"}
+_SET_OPERATIONS = {"+": "union", "-": "minus", "*": "intersect"}
+
+
+class _Template(NamedTuple):
+    parameters: tuple[Var, ...]
+    body: Term
+    uses: frozenset[str]
+
+
+def takes_type_from_context(expr: Expr) -> bool:
+    if expr.op in ("number", "null"):
+        return True
+    parts = expr.args[1:] if expr.op == "conditional" else expr.args
+    composite = expr.op in ("negate", "conditional", "list", "set", "++") or expr.op in _ARITHMETIC
+    return composite and all(map(takes_type_from_context, parts))
+
+
+class Expressions:
+    def __init__(self, symbols: Symbols) -> None:
+        self.symbols = symbols
+        self.reject = symbols.reject
+        self._templates: dict[str, _Template | None] = {}
+        self._expanding: list[str] = []
+        self._uses: set[str] = set()
+        self._depth = 0
+
+    def use(self, feature: str, span: Span, context: Context) -> None:
+        self._uses.add(feature)
+        if feature not in context.allows:
+            message, help = REFUSALS[feature]
+            self.reject(span, message.format(what=f"`{span.text}`", where=context.where), help)
+
+    def expect(self, expr: Expr, wanted: Type, context: Context) -> Term:
+        return self.coerce(self.infer(expr, context, wanted), wanted, expr.span)
+
+    def coerce(self, term: Term, wanted: Type, span: Span) -> Term:
+        if types.is_subtype(term.type, wanted):
+            return term
+        if wanted == types.NAT and term.op == "literal" and term.type == INT and term.value >= 0:
+            return term
+        if types.narrows_to(term.type, wanted):
+            return Term("narrow", (term,), wanted, span=span)
+        help = ""
+        if term.type.is_integer:
+            help = {"word": f"write `{wanted}(...)` to wrap it", "bool": "compare it with 0"}.get(wanted.kind, "")
+        self.reject(span, f"`{span.text}` has type `{term.type}`, but `{wanted}` is needed here", help)
+
+    def of_kind(self, expr: Expr, context: Context, *kinds: str, hint: Type | None = None) -> Term:
+        term = self.infer(expr, context, hint)
+        if term.type.kind not in kinds:
+            wanted = "a number" if "int" in kinds else "a " + " or a ".join(kinds).replace("ref", "reference")
+            help = {
+                ("ref", "struct"): "write `->` after a reference",
+                ("struct", "ref"): "write `.` after a struct",
+            }
+            message = f"`{expr.span.text}` has type `{term.type}`, but {wanted} is needed here"
+            self.reject(expr.span, message, help.get((term.type.kind, kinds[0]), ""))
+        return term
+
+    def together(self, exprs: Sequence[Expr], context: Context, hint: Type | None) -> tuple[list[Term], Type]:
+        """Expressions that must share a type. Literals go last, and take the type of the others."""
+        fixed = [k for k, e in enumerate(exprs) if not takes_type_from_context(e)]
+        found = dict(zip(fixed, each([partial(self.infer, exprs[k], context, hint) for k in fixed]), strict=True))
+        common: Type | None = None
+        rest = sorted(set(range(len(exprs))) - set(fixed), key=lambda k: (not exprs[k].args, k))
+        for k in [*fixed, *rest]:
+            if k not in found:
+                found[k] = self.infer(exprs[k], context, common or hint)
+            joined = types.join(common or found[k].type, found[k].type)
+            if joined is None:
+                text = exprs[k].span.text
+                self.reject(exprs[k].span, f"`{text}` has type `{found[k].type}`, but `{common}` is needed here")
+            common = joined
+        return [found[k] for k in range(len(exprs))], common or hint or INT
+
+    def infer(self, expr: Expr, context: Context, hint: Type | None = None) -> Term:
+        self._depth += 1
+        try:
+            term = self._infer(expr, context, hint) if self._depth <= 4 * _limits.NESTING else None
+        finally:
+            self._depth -= 1
+        if term is None or term.depth > 2 * _limits.NESTING:
+            self.reject(expr.span, f"definitions nest deeper here than the limit of {2 * _limits.NESTING} levels")
+        if term.size > _limits.EXPANDED_TERMS:
+            self.reject(expr.span, f"this expands to more than the limit of {_limits.EXPANDED_TERMS:,} terms")
+        return term
+
+    def _infer(self, expr: Expr, context: Context, hint: Type | None) -> Term:
+        op, args, span = expr.op, expr.args, expr.span
+        if op in _CONNECTIVES:
+            parts = each([partial(self.expect, arg, BOOL, context) for arg in args])
+            return Term(_CONNECTIVES[op], tuple(parts), BOOL, span=span)
+        if op in _ARITHMETIC or op in ("negate", "number"):
+            return self._arithmetic(expr, context, hint)
+        match op:
+            case "true" | "false":
+                return Term("literal", (), BOOL, op == "true", span)
+            case "null" if hint and hint.kind == "ref":
+                return Term("literal", (), types.widest(hint), None, span)
+            case "null":
+                self.reject(span, f"`null` is a reference, but `{hint}` is needed here" if hint else
+                            "cannot tell what kind of reference this `null` is")  # fmt: skip
+            case "self":
+                self.use("self", span, context)
+                return self.symbols.self_
+            case "name":
+                return self._name(expr, context)
+            case "chain":
+                pairs = zip(expr.text.split(), args, args[1:], strict=False)
+                links = each([partial(self._compare, sign, a, b, context) for sign, a, b in pairs])
+                if len(links) == 1:
+                    return Term(links[0].op, links[0].args, BOOL, span=span)
+                return Term("and", tuple(links), BOOL, span=span)
+            case "++":
+                parts, type_ = self.together(args, context, hint)
+                if type_.kind != "list":
+                    self.reject(span, f"`++` joins lists, but these have type `{type_}`", "write `xs ++ [x]`")
+                return Term("concat", tuple(parts), type_, span=span)
+            case "conditional":
+                test = self.expect(args[0], BOOL, context)
+                arms, type_ = self.together(args[1:], context, hint)
+                return Term("ite", (test, *arms), type_, span=span)
+            case "list" | "set":
+                items, type_ = self.together(args, context, hint.element if hint and hint.kind == op else None)
+                return Term(op, tuple(items), Type(op, args=(type_,)), span=span)
+            case "forall" | "exists" | "comprehension":
+                return self._binder(expr, list(self.symbols.distinct(expr.binders)), context, hint)
+            case "call":
+                return self._call(expr, context, hint)
+            case "prime":
+                self.use("prime", span, context)
+                return self.later(self.infer(args[0], context, hint), span)
+            case "any":
+                self.reject(span, "`*` stands alone, as a test or on the right of `:=`")
+        return self._accessor(expr, context)
+
+    def later(self, term: Term, span: Span) -> Term:
+        if terms.is_primed(term):
+            self.reject(span, f"`{span.text}` is primed twice", "a prime covers the whole expression before it")
+        return terms.primed(term)
+
+    def _name(self, expr: Expr, context: Context, own_copy: bool = True) -> Term:
+        name, symbols = expr.text, self.symbols
+        if name not in context.names and name not in symbols.values:
+            help = symbols.suggest(name, [*context.names, *symbols.values, "true", "false", "self", "null"])
+            self.reject(
+                expr.span,
+                f"unknown name `{name}`",
+                f"write `{name}()`" if name in symbols.callables else help,
+            )
+        found = context.names[name] if name in context.names else symbols.values[name]
+        if found is None:
+            raise RejectedError
+        if isinstance(found, Var):
+            if found.ghost:
+                self.use("ghost", expr.span, context)
+            if found.is_state:
+                self.use("state", expr.span, context)
+            if found.role == "local" and own_copy:
+                self.use("self", expr.span, context)
+                return Term("select", (found, symbols.self_), found.type.element, span=expr.span)
+            return found.written_at(expr.span)
+        return found
+
+    def _accessor(self, expr: Expr, context: Context) -> Term:
+        op, args, span = expr.op, expr.args, expr.span
+        if op == "at":
+            copies = self._all_copies(args[0], context)
+            self.use("others", span, context)
+            thread = self.expect(args[1], self.symbols.thread, context)
+            return Term("select", (copies, thread), copies.type.element, span=span)
+        if op in ("index", "update"):
+            whole = self.of_kind(args[0], context, "map", "list")
+            is_map = whole.type.kind == "map"
+            key = self.expect(args[1], whole.type.args[0] if is_map else INT, context)
+            if op == "index":
+                return Term("select" if is_map else "at", (whole, key), whole.type.element, span=span)
+            value = self.expect(args[2], whole.type.element, context)
+            return Term("store" if is_map else "put", (whole, key, value), whole.type, span=span)
+        whole = self.of_kind(args[0], context, "ref" if op == "deref" else "struct")
+        struct = self.symbols.types[whole.type.name]
+        if struct is None:
+            raise RejectedError
+        if expr.text not in struct.members:
+            self.reject(
+                span,
+                f"`{struct}` has no field `{expr.text}`",
+                self.symbols.suggest(expr.text, struct.members),
+            )
+        type_ = struct.field(expr.text)
+        if op == "field":
+            return Term("field", (whole,), type_, expr.text, span)
+        if op == "update_field":
+            return Term("with", (whole, self.expect(args[1], type_, context)), struct, expr.text, span)
+        self.use("state", span, context)
+        target = self.coerce(whole, types.reference_to(struct.name), span)
+        return Term("select", (self.symbols.heap[struct.name, expr.text], target), type_, span=span)
+
+    def _all_copies(self, expr: Expr, context: Context) -> Term:
+        if expr.op == "prime":
+            self.use("prime", expr.span, context)
+            return self.later(self._all_copies(expr.args[0], context), expr.span)
+        found = self._name(expr, context, own_copy=False) if expr.op == "name" else None
+        if not (isinstance(found, Var) and found.role == "local"):
+            self.reject(expr.span, f"`@` follows the name of a `local`, and `{expr.span.text}` is not one")
+        return found
+
+    def _arithmetic(self, expr: Expr, context: Context, hint: Type | None) -> Term:
+        op, args, span = expr.op, expr.args, expr.span
+        if op == "number" or (op == "negate" and args[0].op == "number"):
+            value = int(expr.text) if op == "number" else -int(args[0].text)
+            if hint and hint.bits and not 0 <= value < 1 << hint.bits:
+                self.reject(span, f"{value} does not fit `{hint}`", f"`{hint}` holds 0 to {(1 << hint.bits) - 1}")
+            return Term("literal", (), hint if hint and hint.bits else INT, value, span)
+        parts, type_ = self.together(args, context, hint)
+        if type_.kind == "set" and op in _SET_OPERATIONS:
+            return Term(_SET_OPERATIONS[op], tuple(parts), type_, span=span)
+        if not type_.is_integer:
+            help = "write `++` to join lists" if type_.kind == "list" else ""
+            self.reject(span, f"arithmetic needs numbers, but `{args[0].span.text}` has type `{type_}`", help)
+        if any(p.type.bits != parts[0].type.bits for p in parts):
+            message = f"`{span.text}` mixes `{parts[0].type}` with `{parts[1].type}`, so its wrapping is unclear"
+            self.reject(span, message, "convert one side, as in `int(x)` or `u32(n)`")
+        operands = (terms.number(0, parts[0].type), *parts) if op == "negate" else tuple(parts)
+        exact = Term(_ARITHMETIC.get(op, "sub"), operands, INT, span=span)
+        return Term("wrap", (exact,), type_, span=span) if type_.bits else exact
+
+    def element_and_collection(self, x: Expr, xs: Expr, context: Context, *kinds: str) -> tuple[Term, Term]:
+        if takes_type_from_context(xs) and not takes_type_from_context(x):
+            element = self.infer(x, context)
+            collection = self.of_kind(
+                xs, context, *kinds, hint=Type("set" if xs.op == "set" else "list", args=(element.type,))
+            )
+        else:
+            collection = self.of_kind(xs, context, *kinds)
+            element = self.infer(x, context, collection.type.element)
+        if types.join(element.type, collection.type.element) is None:
+            self.coerce(element, collection.type.element, x.span)
+        return element, collection
+
+    def _compare(self, sign: str, left: Expr, right: Expr, context: Context) -> Term:
+        span = left.span.to(right.span)
+        if sign in ("in", "!in"):
+            positive = Term("member", self.element_and_collection(left, right, context, "list", "set"), BOOL, span=span)
+        else:
+            parts, type_ = self.together((left, right), context, None)
+            op = "eq" if sign in ("==", "!=") else "le" if "=" in sign else "lt"
+            if op == "le" and type_.kind == "set":
+                op = "subset"
+            elif op != "eq" and not type_.is_integer:
+                self.reject(span, f"`{sign}` compares numbers, but `{left.span.text}` has type `{type_}`")
+            positive = Term(op, tuple(parts[::-1] if ">" in sign else parts), BOOL, span=span)
+        return Term("not", (positive,), BOOL, span=span) if "!" in sign else positive
+
+    def _binder(self, expr: Expr, binders: list[tree.Binder], context: Context, hint: Type | None) -> Term:
+        collects = expr.op == "comprehension"
+        if not binders:
+            if collects:
+                return self.infer(expr.args[0], context, hint.element if hint and hint.kind == "list" else None)
+            return self.expect(expr.args[0], BOOL, context)
+        name, written, collection, _ = binders[0]
+        kinds = ("list",) if collects else ("list", "set")
+        domain = (self.of_kind(collection, context, *kinds),) if collection else ()
+        type_ = domain[0].type.element if domain else self.symbols.resolve(written)
+        variable = self.symbols.fresh(name.text, type_, "bound")
+        body = self._binder(expr, binders[1:], context.binding({name.text: variable}), hint)
+        return Term(expr.op, (*domain, body), types.list_of(body.type) if collects else BOOL, variable, expr.span)
+
+    def arguments(self, call: Expr, wanted: Sequence[Type], contexts: Sequence[Context]) -> list[Term]:
+        self.count_arguments(call, len(wanted))
+        return each([partial(self.expect, *row) for row in zip(call.args, wanted, contexts, strict=False)])
+
+    def count_arguments(self, call: Expr, wanted: int) -> None:
+        if len(call.args) != wanted:
+            self.reject(call.span, f"`{call.text}` takes {wanted} argument{'s' * (wanted != 1)}, not {len(call.args)}")
+
+    def _call(self, expr: Expr, context: Context, hint: Type | None) -> Term:
+        declaration = self.symbols.callables.get(expr.text)
+        if not isinstance(declaration, tree.Def):
+            return functions.built_in(self, expr, context, hint)
+        template = self.template(declaration, expr.span)
+        wanted = [parameter.type for parameter in template.parameters]
+        actual = dict(zip(template.parameters, self.arguments(expr, wanted, [context] * len(wanted)), strict=True))
+        for feature in sorted(template.uses):
+            self.use(feature, expr.span, context)
+        # A def is an abbreviation, so a prime on its parameter reaches the argument.
+        for parameter in template.parameters:
+            if parameter.in_state("'") in template.body.free:
+                actual[parameter.in_state("'")] = self.later(actual[parameter], expr.span)
+        return Term("def", (terms.substitute(template.body, actual),), template.body.type, expr.text, expr.span)
+
+    def template(self, declaration: tree.Def, used_at: Span) -> _Template:
+        name = declaration.name.text
+        if name in self._expanding:
+            cycle = " -> ".join([*self._expanding[self._expanding.index(name) :], name])
+            self.reject(used_at, f"a def may not depend on itself: {cycle}")
+        if name not in self._templates:
+            self._templates[name] = None
+            self._expanding.append(name)
+            outer_uses, self._uses = self._uses, set()
+            try:
+                self._templates[name] = self._check_def(declaration)
+            finally:
+                self._expanding.pop()
+                self._uses = outer_uses
+        if (template := self._templates[name]) is None:
+            raise RejectedError
+        return template
+
+    def _check_def(self, declaration: tree.Def) -> _Template:
+        symbols = self.symbols
+        binders = list(symbols.distinct(declaration.parameters))
+        declared = each([partial(symbols.resolve, b.type) for b in binders])
+        parameters = {
+            b.name.text: symbols.fresh(b.name.text, t, "private") for b, t in zip(binders, declared, strict=True)
+        }
+        context = Context("a def", ANYTHING, parameters)
+        if declaration.result is None:
+            body = self.infer(declaration.body, context)
+        else:
+            result = symbols.resolve(declaration.result)
+            body = Term("def", (self.expect(declaration.body, result, context),), result)
+        return _Template(tuple(parameters.values()), body, frozenset(self._uses))

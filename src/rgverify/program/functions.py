@@ -1,0 +1,107 @@
+"""The built-in functions."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+from rgverify.logic import places, types
+from rgverify.logic.terms import Term
+from rgverify.logic.types import BOOL, INT, NAT, Type
+from rgverify.program.context import Context
+from rgverify.program.model import ORDERS
+from rgverify.program.symbols import RejectedError, Symbols, each
+from rgverify.syntax.tree import Expr
+
+if TYPE_CHECKING:
+    from rgverify.program.expressions import Expressions
+
+UPDATES = {"swap": 1, "fetch_add": 1, "cmpxchg": 2, "cas": 2}
+_ON_LISTS = ("hd", "tl", "last", "butlast", "distinct")
+NAMES = (*_ON_LISTS, *UPDATES, "len", "card", "index", "injective", "unchanged", "thread_count", "load")
+_HABITS = {
+    "old": "write a prime for the later state, as in `x' == x`, in a rely or guarantee",
+    "head": "write `hd`",
+    "tail": "write `tl`",
+    "length": "write `len`",
+    "size": "write `len` for a list and `card` for a set",
+    "store": "`store` is a statement",
+    "fence": "`fence` is a statement",
+}
+
+
+def split_order(symbols: Symbols, call: Expr, operands: int) -> str:
+    """The memory order that a call ends in."""
+    if len(call.args) == operands:
+        return "relaxed"
+    if len(call.args) != operands + 1:
+        wanted = f"{operands} argument{'s' * (operands != 1)} and perhaps a memory order"
+        symbols.reject(call.span, f"`{call.text}` takes {wanted}, not {len(call.args)}")
+    order = call.args[-1]
+    if order.op != "name" or order.text not in ORDERS:
+        symbols.reject(order.span, f"`{order.span.text}` is not a memory order", f"write one of {', '.join(ORDERS)}")
+    return order.text
+
+
+def built_in(checker: Expressions, call: Expr, context: Context, hint: Type | None) -> Term:
+    name, args, span = call.text, call.args, call.span
+    symbols = checker.symbols
+    if name in ("len", "card", "injective", "int", *_ON_LISTS) or (name in types.BUILT_IN and name[0] == "u"):
+        checker.count_arguments(call, 1)
+        return _unary(checker, call, context, hint)
+    match name:
+        case "index":
+            checker.count_arguments(call, 2)
+            element, xs = checker.element_and_collection(args[1], args[0], context, "list")
+            return Term("index", (xs, element), NAT, span=span)
+        case "thread_count":
+            checker.count_arguments(call, 0)
+            members = symbols.thread.members
+            return Term("literal", (), INT, len(members), span) if members else Term(name, (), NAT, span=span)
+        case "unchanged" if args:
+            checker.use("prime", span, context)
+            now = each([partial(checker.infer, arg, context) for arg in args])
+            parts = [
+                Term("eq", (checker.later(term, arg.span), term), BOOL, span=arg.span if args[1:] else span)
+                for term, arg in zip(now, args, strict=True)
+            ]
+            return Term("and", tuple(parts), BOOL, span=span) if args[1:] else parts[0]
+        case "unchanged":
+            checker.reject(span, "`unchanged` needs at least one expression")
+        case "load":
+            order = split_order(symbols, call, 1)
+            if order != "relaxed":
+                checker.use("load", span, context)
+            place = checker.infer(args[0], context)
+            if places.path_of(place) is None or not places.root(place).can_change:
+                checker.reject(args[0].span, f"`load` reads a place, and `{args[0].span.text}` is not one")
+            return Term("load", (place,), place.type, order, span)
+    if name in symbols.callables:
+        checker.reject(span, f"`{name}` is a proc, so its call is a statement", f"write `r := {name}(...);`")
+    if name in UPDATES:
+        checker.reject(span, f"`{name}` stands alone on the right of `:=`", f"write `r := {name}(...);` and use `r`")
+    if name in symbols.types:
+        if (struct := symbols.types[name]) is None:
+            raise RejectedError
+        if struct.kind == "struct":
+            fields = checker.arguments(call, struct.args, [context] * len(args))
+            return Term("record", tuple(fields), struct, span=span)
+    help = _HABITS.get(name) or symbols.suggest(name, [*symbols.callables, *NAMES])
+    if name in symbols.values or name in context.names:
+        help = f"`{name}` is a value; a map or list is indexed as `{name}[k]`"
+    checker.reject(span, f"unknown function `{name}`", help)
+
+
+def _unary(checker: Expressions, call: Expr, context: Context, hint: Type | None) -> Term:
+    name, (arg,), span = call.text, call.args, call.span
+    if name in types.BUILT_IN:
+        value = checker.of_kind(arg, context, "int", "nat", "word")
+        return Term("def" if name == "int" else "wrap", (value,), types.BUILT_IN[name], span=span)
+    if name == "injective":
+        return Term(name, (checker.of_kind(arg, context, "map"),), BOOL, span=span)
+    if name in ("len", "card"):
+        value = checker.of_kind(arg, context, *(("list", "set") if name == "len" else ("set",)))
+        return Term("len" if value.type.kind == "list" else "card", (value,), NAT, span=span)
+    gives_element = name in ("hd", "last")
+    xs = checker.of_kind(arg, context, "list", hint=types.list_of(hint) if hint and gives_element else hint)
+    return Term(name, (xs,), BOOL if name == "distinct" else xs.type.element if gives_element else xs.type, span=span)

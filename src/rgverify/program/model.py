@@ -1,0 +1,236 @@
+"""The typed program: definitions are expanded, and imported files are merged in."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from rgverify.diagnostics import Diagnostic, Source, Span
+from rgverify.logic.terms import Term, Var, equal
+from rgverify.logic.types import INT, Type
+
+ORDERS = ("relaxed", "acquire", "release", "acq_rel", "seq_cst")
+
+
+class Clause(NamedTuple):
+    keyword: str
+    term: Term
+    span: Span
+    label: str = ""
+
+
+class Assign(NamedTuple):
+    """A value of None stands for `*`."""
+
+    targets: tuple[Term, ...]
+    values: tuple[Term | None, ...]
+    span: Span
+    order: str = "relaxed"
+
+
+class Update(NamedTuple):
+    """A read-modify-write: `swap`, `fetch_add`, `cmpxchg` or `cas`. `returned` is a term over `place`."""
+
+    kind: str
+    result: Term | None
+    returned: Term
+    place: Term
+    operands: tuple[Term, ...]
+    order: str
+    span: Span
+    call: Span
+
+    @property
+    def writes_if(self) -> Term | None:
+        return equal(self.place, self.operands[0]) if len(self.operands) == 2 else None
+
+    @property
+    def stored(self) -> Term:
+        if self.kind != "fetch_add":
+            return self.operands[-1]
+        total, type_ = Term("add", (self.place, self.operands[0]), INT), self.place.type
+        return total if type_ == INT else Term("wrap" if type_.bits else "narrow", (total,), type_, span=self.call)
+
+    def as_assignment(self) -> Assign:
+        test = self.writes_if
+        new = Term("ite", (test, self.stored, self.place), self.place.type) if test else self.stored
+        if self.result is None:
+            return Assign((self.place,), (new,), self.span)
+        return Assign((self.result, self.place), (self.returned, new), self.span)
+
+
+class Choose(NamedTuple):
+    """An `if` inside one step. A test of None stands for `*`."""
+
+    test: Term | None
+    then: tuple[Effect, ...]
+    otherwise: tuple[Effect, ...]
+    span: Span
+
+
+Effect = Assign | Update | Choose
+
+
+class Step(NamedTuple):
+    """An assignment, an `await` or an `atomic` block."""
+
+    guard: Term | None
+    effects: tuple[Effect, ...]
+    span: Span
+    atomic: bool = False
+
+
+class Assert(NamedTuple):
+    clause: Clause
+    span: Span
+
+
+class If(NamedTuple):
+    test: Term | None
+    then: Block
+    otherwise: Block
+    span: Span
+
+
+class While(NamedTuple):
+    test: Term | None
+    invariants: tuple[Clause, ...]
+    body: Block
+    span: Span
+
+
+class Call(NamedTuple):
+    """No step can change the arguments during the call, and no other step sees the results."""
+
+    proc: str
+    arguments: tuple[Term, ...]
+    results: tuple[Var, ...]
+    span: Span
+
+
+class Branch(NamedTuple):
+    pre: tuple[Clause, ...]
+    post: tuple[Clause, ...]
+    rely: tuple[Clause, ...]
+    guarantee: tuple[Clause, ...]
+    body: Block
+    span: Span
+
+
+class Par(NamedTuple):
+    branches: tuple[Branch, ...]
+    span: Span
+
+
+class Fence(NamedTuple):
+    """Orders the kinds of access in `earlier` before those in `later`: `r`, `w` or `rw`."""
+
+    earlier: str
+    later: str
+    span: Span
+
+
+class Declare(NamedTuple):
+    variables: tuple[Var, ...]
+    span: Span
+
+
+class Jump(NamedTuple):
+    keyword: str
+    span: Span
+
+
+class Scope(NamedTuple):
+    body: Block
+    span: Span
+
+
+Statement = Step | Assert | If | While | Call | Par | Fence | Declare | Jump | Scope
+Block = tuple[Statement, ...]
+
+
+class Proc(NamedTuple):
+    """`rely` and `guarantee` are the proc's own; the program holds the clauses that all procs share."""
+
+    name: str
+    parameters: tuple[Var, ...]
+    results: tuple[Var, ...]
+    pre: tuple[Clause, ...]
+    post: tuple[Clause, ...]
+    rely: tuple[Clause, ...]
+    guarantee: tuple[Clause, ...]
+    body: Block
+    span: Span
+
+
+class Run(NamedTuple):
+    """A thread of None stands for `*`."""
+
+    thread: Term | None
+    proc: str
+    arguments: tuple[Term, ...]
+    span: Span
+
+
+class System(NamedTuple):
+    name: str
+    pre: tuple[Clause, ...]
+    post: tuple[Clause, ...]
+    rely: tuple[Clause, ...]
+    guarantee: tuple[Clause, ...]
+    runs: tuple[Run, ...]
+    span: Span
+
+
+class Lock(NamedTuple):
+    name: str
+    acquire: str
+    release: str
+    holds: tuple[Clause, ...]
+    queue: Clause | None
+    span: Span
+
+
+class Program(NamedTuple):
+    """`sources` ends with the file that was asked for, after those that it imports."""
+
+    sources: tuple[Source, ...]
+    self_: Var
+    state: tuple[Var, ...]
+    constants: tuple[Var, ...]
+    opaque_types: tuple[Type, ...]
+    assumptions: tuple[Clause, ...]
+    invariants: tuple[Clause, ...]
+    lemmas: tuple[Clause, ...]
+    contracts: tuple[Clause, ...]
+    rely: tuple[Clause, ...]
+    guarantee: tuple[Clause, ...]
+    procs: Mapping[str, Proc]
+    systems: tuple[System, ...]
+    locks: tuple[Lock, ...]
+    warnings: tuple[Diagnostic, ...] = ()
+
+    @property
+    def path(self) -> str:
+        return self.sources[-1].path
+
+
+def statements(block: Block) -> Iterator[Statement]:
+    """Every statement of a block, nested ones too, in the order of the text."""
+    for statement in block:
+        yield statement
+        match statement:
+            case If():
+                yield from statements(statement.then + statement.otherwise)
+            case While() | Scope():
+                yield from statements(statement.body)
+            case Par():
+                for branch in statement.branches:
+                    yield from statements(branch.body)
+
+
+def effects_of(effects: tuple[Effect, ...]) -> Iterator[Effect]:
+    for effect in effects:
+        yield effect
+        if isinstance(effect, Choose):
+            yield from effects_of(effect.then + effect.otherwise)

@@ -1,0 +1,308 @@
+"""Checks the statements of a proc, and keeps ghost state out of real code."""
+
+import contextlib
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import NamedTuple
+
+from rgverify.diagnostics import Span
+from rgverify.logic import places, types
+from rgverify.logic.terms import Term, Var, equal, unwrapped
+from rgverify.logic.types import BOOL, INT
+from rgverify.program import model
+from rgverify.program.context import ASSERTION, GHOST_CODE, REAL_CODE, RELATION, Context
+from rgverify.program.expressions import Expressions
+from rgverify.program.footprint import is_ghost, targets
+from rgverify.program.functions import UPDATES, split_order
+from rgverify.program.symbols import RejectedError, each
+from rgverify.syntax import tree
+from rgverify.syntax.tree import Expr
+
+Names = Mapping[str, Var | None]
+_FENCES = {"full": "rw rw", "seq_cst": "rw rw", "acquire": "r rw", "release": "rw w"}
+
+
+class Signature(NamedTuple):
+    parameters: tuple[Var, ...]
+    results: tuple[Var, ...]
+
+
+class Site(NamedTuple):
+    """Where a statement stands."""
+
+    names: Names
+    results: tuple[Var, ...]
+    in_loop: bool = False
+    in_par: bool = False
+
+    def code(self, where: str, ghost: bool = False) -> Context:
+        return Context(where, GHOST_CODE if ghost else REAL_CODE, self.names)
+
+
+def check_clauses(
+    expressions: Expressions, written: Sequence[tree.Clause], keyword: str, context: Context
+) -> tuple[model.Clause, ...]:
+    checked = []
+    for clause in (c for c in written if c.keyword == keyword):
+        with contextlib.suppress(RejectedError):
+            term = expressions.expect(clause.expr, BOOL, context)
+            checked.append(model.Clause(keyword, term, clause.expr.span, clause.label))
+    return tuple(checked)
+
+
+class Statements:
+    def __init__(self, expressions: Expressions, signatures: Mapping[str, Signature | None]) -> None:
+        self.expressions = expressions
+        self.symbols = expressions.symbols
+        self.reject = self.symbols.reject
+        self.signatures = signatures
+
+    def clauses(self, written: Sequence[tree.Clause], keyword: str, names: Names) -> tuple[model.Clause, ...]:
+        allows = RELATION if keyword in ("rely", "guarantee") else ASSERTION
+        article = "an" if keyword[0] in "ai" else "a"
+        return check_clauses(self.expressions, written, keyword, Context(f"{article} `{keyword}`", allows, names))
+
+    def block(self, written: Sequence[tree.Statement], site: Site) -> model.Block:
+        checked: list[model.Statement] = []
+        names = dict(site.names)
+        site = site._replace(names=names)
+        own = {id(b) for b in self.symbols.distinct(b for s in written for b in s.binders)}
+        for statement in written:
+            with contextlib.suppress(RejectedError):
+                if statement.kind != "var":
+                    checked += self.statement(statement, site)
+                elif all(id(b) in own for b in statement.binders):
+                    checked += self.declare(statement, site, names)
+        return tuple(checked)
+
+    def declare(self, statement: tree.Statement, site: Site, names: dict[str, Var | None]) -> model.Block:
+        outer = site._replace(names=dict(names))
+        names.update(dict.fromkeys(b.name.text for b in statement.binders))
+        variables = []
+        for position, binder in enumerate(statement.binders):
+            type_ = self.symbols.resolve(binder.type) if binder.type else self._guess(statement, position, outer)
+            variables.append(self.symbols.fresh(binder.name.text, type_, "private", binder.ghost))
+        names.update((variable.name, variable) for variable in variables)
+        start = self.assignment(variables, statement, outer) if statement.values else ()
+        return (model.Declare(tuple(variables), statement.span), *start)
+
+    def _guess(self, statement: tree.Statement, position: int, site: Site) -> types.Type:
+        values = statement.values
+        if signature := self._signature(values[0]) if values else None:
+            if position < len(signature.results):
+                return signature.results[position].type
+        elif position < len(values) and values[position].op != "any":
+            value = values[position]
+            if self._is_update(value) and value.text == "cas":
+                return BOOL
+            value = value.args[0] if self._is_update(value) and value.args else value
+            return self.expressions.infer(value, site.code("a value", ghost=True)).type
+        name = statement.binders[position].name
+        self.reject(name.span, f"`{name.text}` needs a type", f"write `var {name.text}: int;`")
+
+    def statement(self, statement: tree.Statement, site: Site) -> model.Block:
+        span, values = statement.span, statement.values
+        match statement.kind:
+            case "assign":
+                return self.assignment(each([partial(self.place, t, site) for t in statement.targets]), statement, site)
+            case "call" if values[0].text == "fence" and "fence" not in self.signatures:
+                return (self._fence(values[0], span),)
+            case "call":
+                return self.assignment([], statement, site)
+            case "await":
+                return (model.Step(self._guard(statement, site), (), span),)
+            case "atomic":
+                return (self._atomic(statement, site),)
+            case "assert":
+                return tuple(model.Assert(c, span) for c in self.clauses(statement.clauses, "assert", site.names))
+            case "if":
+                return (self._if(statement, site),)
+            case "while":
+                invariants = self.clauses(statement.clauses, "invariant", site.names)
+                body = self.block(statement.body, site._replace(in_loop=True))
+                return (model.While(self._test(values[0], site.code("the test of a loop")), invariants, body, span),)
+            case "par":
+                return (model.Par(tuple(self._branch(branch, site) for branch in statement.body), span),)
+            case "break" if not site.in_loop:
+                self.reject(span, "this `break` is in no loop" + " of its own branch" * site.in_par)
+            case "return" if site.in_par:
+                self.reject(span, "a branch of a `par` cannot `return`")
+            case "break" | "return":
+                if values and not site.results:
+                    self.reject(span, "this proc returns no value", "declare one: `proc p() returns (r: int)`")
+                results = self.assignment(site.results, statement, site) if values else ()
+                return (*results, model.Jump(statement.kind, span))
+        return ()
+
+    def _guard(self, statement: tree.Statement, site: Site) -> Term:
+        return self.expressions.expect(statement.values[0], BOOL, site.code("an `await`"))
+
+    def _test(self, test: Expr, context: Context) -> Term | None:
+        return None if test.op == "any" else self.expressions.expect(test, BOOL, context)
+
+    def _if(self, statement: tree.Statement, site: Site) -> model.If:
+        then, otherwise = self.block(statement.body, site), self.block(statement.otherwise, site)
+        real = any(map(_is_real, model.statements(then + otherwise)))
+        test = self._test(statement.values[0], site.code("the test of an `if` around real code", ghost=not real))
+        return model.If(test, then, otherwise, statement.span)
+
+    def _branch(self, branch: tree.Statement, site: Site) -> model.Branch:
+        pre, post, rely, guarantee = (
+            self.clauses(branch.clauses, keyword, site.names) for keyword in ("pre", "post", "rely", "guarantee")
+        )
+        body = self.block(branch.body, site._replace(in_loop=False, in_par=True))
+        return model.Branch(pre, post, rely, guarantee, body, branch.span)
+
+    def _fence(self, call: Expr, span: Span) -> model.Fence:
+        words = [arg.text if arg.op == "name" else "" for arg in call.args]
+        sides = _FENCES.get(words[0], "").split() if len(words) == 1 else words
+        if len(sides) != 2 or not set(sides) <= {"r", "w", "rw"}:
+            help = "write `fence(full)`, `fence(acquire)`, `fence(release)`, or two of `r`, `w` and `rw`"
+            self.reject(call.span, f"`{call.span.text}` is not a fence", help)
+        return model.Fence(sides[0], sides[1], span)
+
+    def _atomic(self, statement: tree.Statement, site: Site) -> model.Step:
+        waits = bool(statement.body) and statement.body[0].kind == "await"
+        effects = self._effects(statement.body[waits:], site)
+        return model.Step(self._guard(statement.body[0], site) if waits else None, effects, statement.span, True)
+
+    def _effects(self, written: Sequence[tree.Statement], site: Site) -> tuple[model.Effect, ...]:
+        effects: list[model.Effect] = []
+        for statement in written:
+            with contextlib.suppress(RejectedError):
+                if statement.kind == "if":
+                    then, otherwise = (
+                        self._effects(statement.body, site),
+                        self._effects(statement.otherwise, site),
+                    )
+                    real = not all(places.root(t).ghost for t in targets(then + otherwise))
+                    context = site.code("the test of an `if` around real code", ghost=not real)
+                    effects.append(
+                        model.Choose(self._test(statement.values[0], context), then, otherwise, statement.span)
+                    )
+                    continue
+                for checked in self.statement(statement, site) if statement.kind != "var" else (None,):
+                    if not isinstance(checked, model.Step) or checked.guard:
+                        help = "it holds assignments and `if`, after at most one leading `await`"
+                        self.reject(statement.span, "this cannot stand inside `atomic`", help)
+                    effects += checked.effects
+        return tuple(effects)
+
+    def place(self, expr: Expr, site: Site) -> Term:
+        place = unwrapped(self.expressions.infer(expr, site.code("a place", ghost=True)))
+        found = places.path_of(place)
+        if found is None or not found[0].can_change:
+            role = found[0].role if found else ""
+            why = {"const": "a constant", "parameter": "a parameter, which is read-only"}.get(role, "not a place")
+            self.reject(expr.span, f"cannot assign to `{expr.span.text}`: it is {why}")
+        if found[0].role == "local" and places.indices(place)[0] != self.symbols.self_:
+            self.reject(expr.span, f"cannot assign to `{expr.span.text}`: only its own thread changes a `local`")
+        if not found[0].ghost:
+            self.expressions.infer(expr, site.code("a real address"))
+        return place
+
+    def _signature(self, value: Expr) -> Signature | None:
+        if value.op != "call" or value.text not in self.signatures:
+            return None
+        if (signature := self.signatures[value.text]) is None:
+            raise RejectedError
+        return signature
+
+    def _is_update(self, value: Expr) -> bool:
+        return value.op == "call" and value.text in UPDATES and value.text not in self.symbols.callables
+
+    def assignment(self, left: Sequence[Term], statement: tree.Statement, site: Site) -> model.Block:
+        """Any statement that gives values to `left`, which is empty for a bare call."""
+        values, span = statement.values, statement.span
+        first = values[0]
+        effect: model.Effect
+        if len(values) == 1 and (signature := self._signature(first)):
+            return self._call(left, first, signature, span, site)
+        if len(values) == 1 and len(left) < 2 and self._is_update(first):
+            effect = self._update(left[0] if left else None, first, span, site)
+        elif not left and first.text == "store":
+            order = split_order(self.symbols, first, 2)
+            place = self.place(first.args[0], site)
+            effect = model.Assign((place,), (self._value(place, first.args[1], site),), span, order)
+        elif not left:
+            help = self.symbols.suggest(first.text, [*self.signatures, *UPDATES, "store", "fence"])
+            if first.text in self.symbols.callables or first.text == "load":
+                self.reject(first.span, f"`{first.text}` gives a value, which is not used here")
+            self.reject(first.span, f"unknown proc `{first.text}`", help)
+        elif len(left) != len(values):
+            self.reject(span, f"there are {len(left)} places to assign, but {len(values)} values")
+        else:
+            pairs = zip(left, values, strict=True)
+            right = each([partial(self._value_or_any, place, value, site) for place, value in pairs])
+            effect = model.Assign(tuple(left), tuple(right), span)
+        return (model.Step(None, (effect,), span),)
+
+    def _value(self, place: Term, value: Expr, site: Site) -> Term:
+        return self.expressions.expect(value, place.type, site.code("real state", places.root(place).ghost))
+
+    def _value_or_any(self, place: Term, value: Expr, site: Site) -> Term | None:
+        return None if value.op == "any" else self._value(place, value, site)
+
+    def _update(self, result: Term | None, call: Expr, span: Span, site: Site) -> model.Update:
+        count = UPDATES[call.text]
+        order = split_order(self.symbols, call, count + 1)
+        place = self.place(call.args[0], site)
+        if result and not places.root(result).ghost:
+            self.expressions.infer(call.args[0], site.code("real state"))
+        wanted = [place.type] * count
+        if call.text == "fetch_add":
+            self.expressions.of_kind(call.args[0], site.code("a place", ghost=True), "int", "nat", "word")
+            wanted = [place.type if place.type.bits else INT]
+        elif count == 2 and place.type.is_scalar and not place.type.bits:
+            wanted[0] = types.widest(place.type)
+        context = site.code("real state", places.root(place).ghost)
+        operands = each(
+            [partial(self.expressions.expect, *row, context) for row in zip(call.args[1:], wanted, strict=False)]
+        )
+        returned = equal(place, operands[0]) if call.text == "cas" else place
+        returned = self.expressions.coerce(returned, result.type, call.span) if result else returned
+        return model.Update(call.text, result, returned, place, tuple(operands), order, span, call.span)
+
+    def _call(self, left: Sequence[Term], call: Expr, signature: Signature, span: Span, site: Site) -> model.Block:
+        """Passes what could change during the call through variables of its own."""
+        parameters, results = signature
+        if left and len(left) != len(results):
+            self.reject(
+                span,
+                f"`{call.text}` returns {len(results)} value{'s' * (len(results) != 1)}, not {len(left)}",
+            )
+        contexts = [site.code("a real parameter", p.ghost) for p in parameters]
+        arguments = self.expressions.arguments(call, [p.type for p in parameters], contexts)
+        copied_in: dict[Var, Term] = {}
+        for position, (parameter, value) in enumerate(zip(parameters, arguments, strict=True)):
+            if any(v.is_state or (v.can_change and (site.in_par or v in left)) for v in value.free):
+                arguments[position] = holder = self._holder(call, parameter)
+                copied_in[holder] = value
+        direct = [
+            t
+            for t, r in zip(left, results, strict=False)
+            if isinstance(t, Var) and (t.role, t.type, t.ghost) == (r.role, r.type, r.ghost)
+        ]
+        is_direct = len(set(direct)) == len(results) and not site.in_par
+        receivers = direct if is_direct else [self._holder(call, result) for result in results]
+        body: list[model.Statement] = [model.Call(call.text, tuple(arguments), tuple(receivers), span)]
+        if copied_in:
+            body.insert(0, model.Step(None, (model.Assign(tuple(copied_in), tuple(copied_in.values()), span),), span))
+        if left and not is_direct:
+            pairs = list(zip(left, receivers, strict=True))
+            if any(is_ghost(value) and not places.root(target).ghost for target, value in pairs):
+                self.reject(span, f"a ghost result of `{call.text}` may not flow into real state")
+            values = tuple(self.expressions.coerce(value, target.type, call.span) for target, value in pairs)
+            body.append(model.Step(None, (model.Assign(tuple(left), values, span),), span))
+        holders = (*copied_in, *(() if is_direct else receivers))
+        return (model.Scope((model.Declare(holders, span), *body), span),) if holders else tuple(body)
+
+    def _holder(self, call: Expr, formal: Var) -> Var:
+        return self.symbols.fresh(f"{call.text}.{formal.name}", formal.type, "private", formal.ghost)
+
+
+def _is_real(statement: model.Statement) -> bool:
+    if isinstance(statement, model.Step):
+        written = targets(statement.effects)
+        return statement.guard is not None or not all(places.root(t).ghost for t in written)
+    return isinstance(statement, model.While | model.Call | model.Fence | model.Jump)

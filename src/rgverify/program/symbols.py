@@ -1,0 +1,174 @@
+"""The names that a program declares, and the errors found so far."""
+
+import contextlib
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NoReturn, TypeVar
+
+from rgverify import _limits
+from rgverify.diagnostics import Diagnostic, Span, did_you_mean
+from rgverify.logic import types
+from rgverify.logic.terms import Term, Var
+from rgverify.logic.types import Type
+from rgverify.syntax import tree
+
+_T = TypeVar("_T")
+_MOST_FIELDS = 1000
+_TYPE_HABITS = {
+    "seq": "list", "array": "map<int, T>", "boolean": "bool", "unsigned": "nat", "uint": "nat",
+    **{f"uint{bits}_t": f"u{bits}" for bits in (8, 16, 32, 64)},
+}  # fmt: skip
+
+
+class RejectedError(Exception):
+    """Abandons one expression or declaration whose error is already recorded."""
+
+
+def each(attempts: Sequence[Callable[[], _T]]) -> list[_T]:
+    """Tries them all before it gives up, so that each reports its own errors."""
+    results = []
+    for attempt in attempts:
+        try:
+            results.append(attempt())
+        except RejectedError:
+            continue
+    if len(results) < len(attempts):
+        raise RejectedError
+    return results
+
+
+class Symbols:
+    """Types, values, and defs with procs are three name spaces. A value of None was declared wrongly."""
+
+    def __init__(self, declarations: Iterable[tree.Declaration]) -> None:
+        self.errors: list[Diagnostic] = []
+        self.values: dict[str, Term | None] = {}
+        self.callables: dict[str, tree.Def | tree.Proc] = {}
+        self.heap: dict[tuple[str, str], Var] = {}
+        self.declared_at: dict[Var, Span] = {}
+        self.types: dict[str, Type | None] = dict(types.BUILT_IN)
+        self._type_declarations: dict[str, tree.TypeDecl] = {}
+        self._in_progress: list[str] = []
+        self._sizes: dict[str, int] = {}
+        self._first: dict[tuple[str, str], Span] = {}
+        self._serials = itertools.count(1)
+        declared = list(declarations)
+        self._declare_types([d for d in declared if isinstance(d, tree.TypeDecl)])
+        self.thread = self.types.get("Thread") or types.ANY_THREADS
+        self.self_ = Var("self", self.thread, "self")
+        for declaration in declared:
+            if isinstance(declaration, tree.StateDecl):
+                self._declare_state(declaration)
+            elif isinstance(declaration, tree.Def | tree.Proc) and self.is_new("call", declaration.name):
+                self.callables[declaration.name.text] = declaration
+
+    def report(self, span: Span, message: str, help: str = "") -> None:
+        self.errors.append(Diagnostic(span.location, message, help))
+
+    def reject(self, span: Span, message: str, help: str = "") -> NoReturn:
+        self.report(span, message, help)
+        raise RejectedError
+
+    def suggest(self, name: str, known: Iterable[str]) -> str:
+        return did_you_mean(name, known) if len(self.errors) < _limits.ERRORS_SHOWN else ""
+
+    def fresh(self, name: str, type_: Type, role: str, ghost: bool = False) -> Var:
+        return Var(name, type_, role, ghost, next(self._serials))
+
+    def is_new(self, space: str, name: tree.Name) -> bool:
+        first = self._first.setdefault((space, name.text), name.span)
+        if first is not name.span:
+            where = f"on line {first.line}" if first.source is name.span.source else f"at {first.location}"
+            self.report(name.span, f"`{name.text}` is already declared {where}", "rename one of the two")
+        return first is name.span
+
+    def distinct(self, binders: Iterable[tree.Binder]) -> Iterator[tree.Binder]:
+        space = f"group {next(self._serials)}"
+        return (binder for binder in binders if self.is_new(space, binder.name))
+
+    def resolve(self, written: tree.TypeName | None) -> Type:
+        assert written is not None
+        name, span = written.name
+        arity = {"map": 2, "list": 1, "set": 1}.get(name, 0)
+        if written.arguments or (arity and name not in self._type_declarations):
+            if arity != len(written.arguments) or written.reference:
+                forms = "`map<K, V>`, `list<T>` and `set<T>`"
+                self.reject(written.span, f"`{written.span.text}` is not a type", f"the containers are {forms}")
+            return Type(name, args=tuple([self.resolve(a) for a in written.arguments]))
+        declaration = self._type_declarations.get(name)
+        if declaration is None and name not in self.types:
+            habit = f"write `{_TYPE_HABITS[name]}`" if name in _TYPE_HABITS else ""
+            known = [*self.types, *self._type_declarations]
+            self.reject(span, f"unknown type `{name}`", habit or self.suggest(name, known))
+        if written.reference:
+            if declaration is None or declaration.keyword != "struct":
+                self.reject(span, f"a reference must lead to a struct, and `{name}` is not one")
+            return types.reference_to(name, written.nullable)
+        return self._named(name, span)
+
+    def _named(self, name: str, span: Span) -> Type:
+        if name in self._in_progress:
+            self.reject(span, f"struct `{name}` contains itself", f"use a reference, `*{name}?`")
+        if len(self._in_progress) > _limits.NESTING // 10:
+            self.reject(span, f"structs nest deeper than the limit of {_limits.NESTING // 10}")
+        if name not in self.types:
+            self.types[name] = None
+            self._in_progress.append(name)
+            try:
+                self.types[name] = self._build(self._type_declarations[name])
+            finally:
+                self._in_progress.pop()
+        if (found := self.types[name]) is None:
+            raise RejectedError
+        return found
+
+    def _size(self, type_: Type) -> int:
+        return self._sizes[type_.name] if type_.kind == "struct" else sum(map(self._size, type_.args)) or 1
+
+    def _build(self, declaration: tree.TypeDecl) -> Type:
+        name, span = declaration.name
+        if declaration.keyword == "type":
+            return Type("opaque", name)
+        if declaration.keyword == "enum":
+            return Type("enum", name, members=tuple(dict.fromkeys(m.name.text for m in declaration.members)))
+        fields: dict[str, Type] = {}
+        members = list(self.distinct(declaration.members))
+        for member in members:
+            with contextlib.suppress(RejectedError):
+                fields[member.name.text] = self.resolve(member.type)
+        if len(fields) < len(members):
+            raise RejectedError
+        self._sizes[name] = sum(map(self._size, fields.values())) or 1
+        if self._sizes[name] > _MOST_FIELDS:
+            self.reject(span, f"struct `{name}` holds more than the limit of {_MOST_FIELDS} fields in all")
+        for field, type_ in fields.items():
+            cells = Var(f"{name}.{field}", types.map_of(types.reference_to(name), type_), "heap")
+            self.heap[name, field], self.declared_at[cells] = cells, span
+        return Type("struct", name, tuple(fields.values()), tuple(fields))
+
+    def _declare_types(self, declarations: list[tree.TypeDecl]) -> None:
+        for declaration in declarations:
+            name, span = declaration.name
+            if name in types.BUILT_IN or (name == "Thread" and declaration.keyword == "struct"):
+                self.report(span, f"`{name}` is a built-in type")
+            elif self.is_new("type", declaration.name):
+                self._type_declarations[name] = declaration
+        if "Thread" not in self._type_declarations:
+            self.types["Thread"] = types.ANY_THREADS
+        for name, declaration in self._type_declarations.items():
+            with contextlib.suppress(RejectedError):
+                type_ = self._named(name, declaration.name.span)
+                for member in declaration.members if type_.kind == "enum" else ():
+                    if self.is_new("value", member.name):
+                        self.values[member.name.text] = Term("literal", (), type_, member.name.text)
+
+    def _declare_state(self, declaration: tree.StateDecl) -> None:
+        role = "shared" if declaration.keyword == "var" else declaration.keyword
+        for binder in declaration.binders:
+            if self.is_new("value", binder.name):
+                self.values[binder.name.text] = None
+                with contextlib.suppress(RejectedError):
+                    type_ = self.resolve(binder.type)
+                    type_ = types.map_of(self.thread, type_) if role == "local" else type_
+                    variable = Var(binder.name.text, type_, role, binder.ghost)
+                    self.values[variable.name], self.declared_at[variable] = variable, binder.name.span

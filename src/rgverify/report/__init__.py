@@ -1,0 +1,1 @@
+"""Results to text and to the formats of other tools."""

@@ -1,0 +1,145 @@
+"""Reports for people."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from rgverify.diagnostics import Diagnostic, Location
+from rgverify.report.lines import Line, excerpt, table
+from rgverify.results import Counterexample, Obligation, Report, Violation
+
+STYLES = {"proved": "bold green", "clean": "bold green", "unknown": "bold yellow", "warning": "bold yellow"}
+_MOST_ROWS = 24
+
+
+def style_of(verdict: str) -> str:
+    return STYLES.get(verdict, "bold red")
+
+
+def file_report(report: Report) -> Iterator[Line]:
+    for error in report.errors:
+        yield from diagnostic(error, "error")
+    for warning in report.warnings:
+        yield from diagnostic(warning, "warning")
+    for obligation in report.failures:
+        yield from failure(obligation)
+    for violation in report.violations:
+        yield from bad_run(violation, "this really happens" if report.obligations else "")
+    yield from summary(report)
+
+
+def _heading(severity: str, kind: str, message: str, location: Location, owner: str, margin: int) -> Iterator[Line]:
+    yield [
+        (f"{severity}[{kind}]" if kind != severity else severity, style_of(severity)),
+        (f": {message}", "bold"),
+    ]
+    place = str(location) if location.source_line else location.path
+    yield [(f"{'':{margin}}--> ", "blue"), (place + (f" in {owner}" if owner else ""), "")]
+    if location.source_line.strip():
+        yield [(f"{'':{margin}} |", "blue")]
+    yield from excerpt(location, margin, style_of(severity))
+
+
+def _remark(word: str, text: str, margin: int) -> Iterator[Line]:
+    if text:
+        yield [(f"{'':{margin}} {word}: ", "bold"), (text, "")]
+
+
+def diagnostic(found: Diagnostic, severity: str) -> Iterator[Line]:
+    margin = max(len(str(found.line)), 2)
+    yield from _heading(severity, found.kind, found.message, found.location, "", margin)
+    yield from _remark("help", found.help, margin)
+    yield []
+
+
+def failure(obligation: Obligation) -> Iterator[Line]:
+    margin = max(2, *(len(str(place.line)) for place in (obligation.location, *obligation.related)))
+    severity, message = "error", obligation.message + (f": {obligation.label}" if obligation.label else "")
+    if obligation.verdict == "unknown":
+        severity, message = "unknown", f"could not rule out that {message}"
+    owner = obligation.owner if obligation.owner not in ("program", "lemma") else ""
+    yield from _heading(severity, obligation.kind, message, obligation.location, owner, margin)
+    for place in obligation.related:
+        if place.path != obligation.location.path:
+            yield [(f"{'':{margin}}::: ", "blue"), (str(place), "")]
+        yield from excerpt(place, margin, "blue")
+    if obligation.counterexample:
+        yield from _counterexample(obligation.counterexample, margin)
+    for note in obligation.notes:
+        yield from _remark("note", note, margin)
+    yield from _remark("help", obligation.help, margin)
+    yield []
+
+
+def _counterexample(example: Counterexample, margin: int) -> Iterator[Line]:
+    given = ", ".join(f"{name} = {value}" for name, value in example.given.items())
+    rows = sorted(example.rows, key=lambda row: not row.changed)[:_MOST_ROWS]
+    rows = [row for row in example.rows if row in rows]
+    columns = ["before", "after"] if any(row.after is not None for row in rows) else ["value"] if rows else []
+    cells = [[f"with {given}" if given else "", *columns]] if given or rows else []
+    cells += [[row.place, row.before, row.after or "", "changed" * row.changed] for row in rows]
+    for text, row in zip(table(cells), [None, *rows], strict=False):
+        yield [(f"{'':{margin}} {text}", "bold" if row is None else "yellow" * row.changed)]
+    if len(rows) < len(example.rows):
+        yield [
+            (
+                f"{'':{margin}} ... and {len(example.rows) - len(rows)} more; `--format json` has them all",
+                "dim",
+            )
+        ]
+    if example.sampled:
+        yield from _remark(
+            "note", "the replay judged a quantifier over an endless type on a sample of its values", margin
+        )
+
+
+def bad_run(violation: Violation, lead: str = "") -> Iterator[Line]:
+    margin = max(len(str(violation.location.line)), 2)
+    message = f"{lead}: {violation.message}" if lead else violation.message
+    yield from _heading("error", violation.kind, message, violation.location, violation.system, margin)
+    yield from _remark("at the start", ", ".join(f"{k} = {v}" for k, v in violation.initial.items()), margin)
+    rows = [["", *violation.threads, "changes"]]
+    for number, step in enumerate(violation.trace, 1):
+        action = f"{step.location.line}: {step.action if len(step.action) < 50 else step.action[:47] + '...'}"
+        remarks = [f"{place} = {value}" for place, value in step.changes.items()]
+        if step.overtakes:
+            remarks.append(f"(overtakes line {', '.join(dict.fromkeys(str(p.line) for p in step.overtakes))})")
+        rows.append([str(number), *(action * (t == step.thread) for t in violation.threads), ", ".join(remarks)])
+    for position, text in enumerate(table(rows, gap=2) if violation.trace else ()):
+        yield [(f"{'':{margin}} {text}", "" if position else "bold")]
+    yield []
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
+
+
+def summary(report: Report) -> Iterator[Line]:
+    tally = Counter(obligation.verdict for obligation in report.obligations)
+    total = _count(len(report.obligations), "obligation")
+    if report.errors:
+        detail = _count(len(report.errors), "error")
+    elif report.failures:
+        detail = " and ".join(f"{tally[v]} {v}" for v in ("failed", "unknown") if tally[v]) + f" of {total}"
+    elif report.violations:
+        detail = _count(len(report.violations), "bad run")
+    else:
+        detail = total if report.obligations or report.partial else "no bad run found"
+    verdict = "partly proved" if report.verdict == "proved" and report.partial else report.verdict
+    memory = f" under {report.memory}" if report.memory != "sc" else ""
+    yield [(verdict, style_of(report.verdict)), (f" {report.path}{memory}: {detail}", "")]
+    if report.proved:
+        yield from ([(f"  {claim}", "")] for claim in report.claims)
+        yield from ([(f"  assuming {assumption}", "dim")] for assumption in report.assumptions)
+    yield from ([(f"  {note}", "")] for note in report.notes)
+
+
+def totals(reports: Sequence[Report]) -> Iterator[Line]:
+    if len(reports) > 1:
+        tally = Counter(report.verdict for report in reports)
+        yield []
+        yield [
+            (
+                f"{len(reports)} files: " + ", ".join(f"{n} {verdict}" for verdict, n in sorted(tally.items())),
+                "bold",
+            )
+        ]

@@ -1,0 +1,1 @@
+"""Typed program to obligations: the trusted core."""

@@ -1,0 +1,1 @@
+"""Obligations to answers, through SMT-LIB."""

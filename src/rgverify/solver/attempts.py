@@ -1,0 +1,165 @@
+"""Decides queries with one solver process.
+
+Attempts are bounded by Z3's count of its own work, not by the clock, so that each run gives the same
+answers. The clock only ends the last of them.
+"""
+
+import itertools
+import re
+import time
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import NamedTuple
+
+from rgverify._limits import deep_recursion
+from rgverify.logic.terms import Term
+from rgverify.results import Counterexample
+from rgverify.solver.encode import encode
+from rgverify.solver.finite import Bounds, Finite
+from rgverify.solver.process import NoAnswerError, SolverProcess, z3_installation
+from rgverify.solver.query import Query
+from rgverify.solver.unbounded import Unbounded
+
+_QUICK = 150_000
+_SEARCH = 4_000_000
+_SMALL = (Bounds(1, 2, 2), Bounds(2, 3, 3), Bounds(3, 4, 4))
+_LARGER = (
+    Bounds(1, 1, 1),
+    Bounds(2, 2, 2),
+    Bounds(2, 5, 12),
+    Bounds(5, 7, 6),
+    Bounds(2, 3, 40),
+    Bounds(9, 11, 10),
+)
+_STYLES: tuple[dict[str, str], ...] = (
+    {},
+    {"smt.ematching": "false"},
+    {"smt.qi.eager_threshold": "3", "smt.qi.lazy_threshold": "3"},
+)
+_DEFAULTS = {"smt.ematching": "true", "smt.qi.eager_threshold": "10", "smt.qi.lazy_threshold": "20"}
+
+
+class Effort(NamedTuple):
+    """A guess, as inference makes, needs no counterexample and gives up early."""
+
+    timeout: float
+    seed: int
+    guess: bool = False
+    share: bool = True
+
+
+class Answer(NamedTuple):
+    verdict: str
+    counterexample: Counterexample | None = None
+    disturbed: tuple[Term, ...] = ()
+    reason: str = ""
+
+
+PROVED = Answer("proved")
+
+
+def decide_alone(groups: Sequence[Sequence[Query]], effort: Effort) -> list[Answer]:
+    """For an executor's workers, which have no solver running."""
+    process = SolverProcess(z3_installation()[1])
+    try:
+        with deep_recursion():
+            answers = first_attempt(process, groups, effort)
+            queries = itertools.chain.from_iterable(groups)
+            return [a or persist(process, q, effort) for a, q in zip(answers, queries, strict=True)]
+    finally:
+        process.close()
+
+
+def _start(effort: Effort, style: int = 0, attempt: int = 0) -> str:
+    options = {**_DEFAULTS, **_STYLES[style], "smt.random_seed": (effort.seed + attempt) % 2**31, "rlimit": 0}
+    return "(reset)" + "".join(f"(set-option :{name} {value})" for name, value in options.items())
+
+
+def _check(work: int, seconds: float) -> str:
+    # Z3's own timeout matters if we are killed, and so cannot kill it.
+    limits = f"(set-option :rlimit {min(work, 2**32 - 1)})(set-option :timeout {min(int(seconds * 1000) + 1, 2**31)})"
+    return f"{limits}(check-sat)(set-option :rlimit 0)\n"
+
+
+def _answer(query: Query, said: str, effort: Effort) -> Answer | None:
+    if said == ("sat" if query.wants_model else "unsat"):
+        return PROVED
+    if query.wants_model and said == "unsat" and query.facts == query.premises.facts:
+        return Answer("failed")
+    return Answer("unknown") if effort.guess and said == "sat" else None
+
+
+def first_attempt(process: SolverProcess, groups: Sequence[Sequence[Query]], effort: Effort) -> list[Answer | None]:
+    """One quick try at each query. Those of a group have the same facts, which are stated once."""
+    queries = [query for group in groups for query in group]
+    if not effort.share:
+        return [None] * len(queries)
+    text = [_start(effort)]
+    for group in groups:
+        problem, _ = encode(Unbounded, group[0].premises.definitions, group[0].facts, [q.goal for q in group])
+        goals = (f"(push)(assert {d}){_check(_QUICK, min(effort.timeout / 4, 2))}(pop)" for d in problem.denials)
+        text += ["(push)", problem.prelude, *goals, "(pop)"]
+    try:
+        said = process.ask("".join(text), time.monotonic() + min(effort.timeout / 2, 10)).split()
+    except NoAnswerError:
+        said = []
+    if len(said) != len(queries):
+        return [None] * len(queries)
+    return [_answer(query, word, effort) for query, word in zip(queries, said, strict=True)]
+
+
+def persist(process: SolverProcess, query: Query, effort: Effort) -> Answer:
+    """Takes turns between proving and searching, with every hypothesis, until one succeeds or time is up."""
+    query = query._replace(facts=query.premises.facts)
+    deadline = time.monotonic() + effort.timeout
+    problem, _ = encode(Unbounded, query.premises.definitions, query.facts, [query.goal])
+    said = "unknown"
+    try:
+        for attempt, step in enumerate(_schedule(effort)):
+            if isinstance(step, Bounds):
+                if found := _search(process, query, step, effort, deadline):
+                    return found
+            elif said != "sat":
+                style, work = step
+                # Without a `push`, Z3 preprocesses and picks a tactic: slower to start, but stronger.
+                scope = "(push)" * (attempt % 2 == 0)
+                check = _check(work, deadline - time.monotonic() + 1)
+                text = f"{_start(effort, style, attempt)}{scope}{problem.prelude}(assert {problem.denials[0]}){check}"
+                if answer := _answer(query, said := process.ask(text, deadline), effort):
+                    return answer
+    except NoAnswerError as problem_:
+        return Answer("unknown", reason=str(problem_))
+    reason = "the solver doubts this, but no small counterexample could be found and replayed"
+    return Answer("unknown", reason=reason if said == "sat" else "the solver gave up")
+
+
+def _schedule(effort: Effort) -> Iterator[Bounds | tuple[int, int]]:
+    yield from ((0, _QUICK), *_SMALL[:2], (1, 2 * _QUICK), _SMALL[2], (2, 4 * _QUICK), (0, 4 * _QUICK))
+    if effort.guess:
+        return
+    yield from (*_LARGER[:3], (1, 16 * _QUICK), *_LARGER[3:])
+    for growth in range(2, 9):
+        yield from ((style, _QUICK * 4**growth) for style in range(len(_STYLES)))
+
+
+def _search(process: SolverProcess, query: Query, bounds: Bounds, effort: Effort, deadline: float) -> Answer | None:
+    from rgverify.solver.counterexample import Replay
+
+    try:
+        make = partial(Finite, bounds=bounds)
+        problem, domain = encode(make, query.premises.definitions, query.facts, [query.goal])
+    except OverflowError:
+        return None
+    check = _check(_SEARCH, (deadline - time.monotonic()) / 2)
+    if process.ask(f"{_start(effort)}(push){problem.prelude}(assert {problem.denials[0]}){check}", deadline) != "sat":
+        return None
+    if effort.guess and not query.wants_model:
+        return Answer("unknown")
+    values = process.ask(f"(get-value ({' '.join(domain.constants)}))", deadline) if domain.constants else ""
+    model = dict(re.findall(r"\(([^\s()]+)\s+([^\s()]+|\(-\s+\d+\))\)", values))
+    if len(model) != len(domain.constants):
+        return None
+    replay = Replay(query, domain.universe, {key: read(model) for key, read in domain.readers.items()})
+    if not replay.confirms():
+        return None
+    return PROVED if query.wants_model else Answer("failed", replay.counterexample(), tuple(replay.disturbed()))

@@ -1,0 +1,214 @@
+"""Terms to SMT-LIB, in either domain."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import NamedTuple, TypeVar
+
+from rgverify.logic.terms import Term, Var
+from rgverify.logic.types import ANY_THREADS
+from rgverify.solver import collections
+from rgverify.solver.script import (
+    apply,
+    at_most,
+    choose,
+    every,
+    implies,
+    integer,
+    less,
+    minus,
+    no,
+    plus,
+    some,
+    within,
+)
+from rgverify.solver.symbolic import Domain, NullNeededError, Symbolic, remembering
+
+_D = TypeVar("_D", bound=Domain)
+_Bound = Mapping[str, Symbolic]
+_SCALAR: dict[str, Callable[..., str]] = {
+    "not": no,
+    "implies": implies,
+    "and": lambda *parts: every(parts),
+    "or": lambda *parts: some(parts),
+    "lt": less,
+    "le": at_most,
+    "add": plus,
+    "sub": minus,
+    "mul": lambda a, b: apply("*", a, b),
+}
+
+
+class Problem(NamedTuple):
+    """Hypotheses, and for each goal the formula whose `unsat` proves it."""
+
+    prelude: str
+    denials: list[str]
+
+
+def encode(
+    make_domain: Callable[[frozenset[str]], _D],
+    definitions: Iterable[tuple[Var, Term]],
+    hypotheses: Sequence[tuple[str, Term]],
+    goals: Sequence[Term],
+) -> tuple[Problem, _D]:
+    nullable: frozenset[str] = frozenset()
+    while True:
+        domain = make_domain(nullable)
+        encoder = _Encoder(domain, definitions)
+        try:
+            stated = [(name, encoder.value(term, {})) for name, term in hypotheses]
+            denials = [no(encoder.value(goal, {})) for goal in goals]
+            domain.finish()
+        except NullNeededError as needed:
+            nullable |= {needed.args[0]}
+            continue
+        asserted = [f"(assert {text}) ; {name}" for name, text in stated if text != "true"]
+        return Problem("\n".join([*domain.script.lines, *asserted, ""]), denials), domain
+
+
+class _Encoder:
+    def __init__(self, domain: Domain, definitions: Iterable[tuple[Var, Term]]) -> None:
+        self.domain = domain
+        self.script = domain.script
+        self.definitions = {variable.key: value for variable, value in definitions}
+        self.variables: dict[str, Symbolic] = {}
+        self.closed: dict[Term, Symbolic] = {}
+
+    def value(self, term: Term, bound: _Bound) -> Symbolic:
+        if isinstance(term, Var):
+            return bound[term.key] if term.key in bound else self.variable(term)
+        if bound and any(v.key in bound for v in term.free):
+            return self.shortened(term, bound)
+        if term not in self.closed:
+            self.closed[term] = self.shortened(term, {})
+        return self.closed[term]
+
+    def variable(self, variable: Var) -> Symbolic:
+        key = variable.key
+        if key not in self.variables:
+            if key in self.definitions:
+                self.define_up_to(key)
+            else:
+                self.variables[key] = self.domain.variable(key, variable.type)
+        return self.variables[key]
+
+    def define_up_to(self, last: str) -> None:
+        """In order, since a long step would otherwise nest as deep as it is long."""
+        for key, definition in self.definitions.items():
+            if key not in self.variables:
+                self.variables[key] = self.value(definition, {})
+            if key == last:
+                return
+
+    def shortened(self, term: Term, bound: _Bound) -> Symbolic:
+        value = self.compute(term, bound)
+        return self.script.shortened(value, self.domain.sort(term.type)) if isinstance(value, str) else value
+
+    def compute(self, term: Term, bound: _Bound) -> Symbolic:
+        domain, op, type_ = self.domain, term.op, term.type
+        domain.spend()
+        if op in ("forall", "exists", "comprehension"):
+            return self.binder(term, bound)
+        args = [self.value(arg, bound) for arg in term.args]
+        if op in _SCALAR:
+            return _SCALAR[op](*args)
+        match op:
+            case "literal" if type_.kind == "bool":
+                return str(term.value).lower()
+            case "literal":
+                return integer(term.value) if type_.is_integer else domain.member(type_, term.value)
+            case "def" | "load" | "narrow":
+                return args[0]
+            case "eq":
+                return domain.equal(args[0], args[1], term.args[0].type)
+            case "ite":
+                return domain.choose(args[0], args[1], args[2], type_)
+            case "div" | "mod":
+                return domain.partial(lambda: no(self.script.same(args[1], "0")), apply(op, *args), type_)
+            case "wrap":
+                return _wrapped(term, args[0])
+            case "select":
+                return args[0](args[1])
+            case "store":
+                return remembering(lambda k: domain.lookup(k, [(args[1], args[2])], args[0](k), type_))
+            case "injective":
+                return self.injective(args[0], term.args[0])
+            case "record":
+                return tuple(args)
+            case "field":
+                return args[0][term.args[0].type.members.index(term.value)]
+            case "with":
+                return tuple(args[1] if f == term.value else old for f, old in zip(type_.members, args[0], strict=True))
+            case "thread_count":
+                return domain.thread_count(ANY_THREADS)
+        return self.collection(term, args)
+
+    def collection(self, term: Term, args: list[Symbolic]) -> Symbolic:
+        domain, type_ = self.domain, term.type
+        match term.op, args:
+            case "list", _:
+                return collections.list_of(domain, args, type_.element)
+            case "set", _:
+                return collections.set_of(domain, args, type_.element)
+            case "concat", [a, b]:
+                return collections.concat(domain, a, b, type_.element)
+            case "len", [xs]:
+                return xs.length
+            case (("at" | "hd" | "last"), [xs, *index]):
+                k = index[0] if index else "0" if term.op == "hd" else minus(xs.length, "1")
+                return domain.partial(lambda: within(k, xs.length), xs.at(k), type_)
+            case "tl", [xs]:
+                return collections.tail(domain, xs, type_.element)
+            case "butlast", [xs]:
+                return collections.all_but_last(domain, xs)
+            case "put", [xs, k, x]:
+                return collections.put(domain, xs, k, x, type_.element)
+            case "distinct", [xs]:
+                return collections.distinct(domain, xs, term.args[0].type.element)
+            case "index", [xs, x]:
+                return domain.partial(lambda: str(xs.has(x)), xs.position(x), type_)
+            case "member", [x, xs]:
+                return xs.has(x)
+            case "card", [items]:
+                return items.card()
+            case "subset", [a, b]:
+                return domain.subset(a, b, term.args[0].type.element)
+            case (("union" | "minus" | "intersect"), [a, b]):
+                return collections.combine(domain, term.op, a, b, type_.element)
+        raise AssertionError(term.op)
+
+    def injective(self, mapping: Symbolic, term: Term) -> str:
+        domain, (key, element) = self.domain, term.type.args
+
+        def one_to_one(a: Symbolic, b: Symbolic) -> str:
+            return implies(domain.equal(mapping(a), mapping(b), element), domain.equal(a, b, key))
+
+        return domain.for_all(key, lambda a: domain.for_all(key, lambda b: one_to_one(a, b)))
+
+    def binder(self, term: Term, bound: _Bound) -> Symbolic:
+        domain, variable = self.domain, term.value
+
+        def body(x: Symbolic) -> Symbolic:
+            value = self.value(term.args[-1], {**bound, variable.key: x})
+            return no(value) if term.op == "exists" else value
+
+        if len(term.args) == 1:
+            universal = domain.for_all(variable.type, body)
+        else:
+            xs = self.value(term.args[0], bound)
+            if term.op == "comprehension":
+                return collections.list_from(domain, xs.length, lambda k: body(xs.at(k)), xs.most, term.type.element)
+            if term.args[0].type.kind == "set":
+                universal = domain.for_members(xs, variable.type, body)
+            else:
+                universal = domain.for_indices(xs, lambda k: body(xs.at(k)))
+        return no(universal) if term.op == "exists" else universal
+
+
+def _wrapped(term: Term, value: str) -> str:
+    """A sum or difference of two words wraps at most once, which spares the solver a `mod`."""
+    size, exact = str(1 << term.type.bits), term.args[0]
+    if exact.op in ("add", "sub") and all(0 < arg.type.bits <= term.type.bits for arg in exact.args):
+        if exact.op == "add":
+            return choose(less(value, size), value, minus(value, size))
+        return choose(less(value, "0"), plus(value, size), value)
+    return apply("mod", value, size)

@@ -1,0 +1,119 @@
+"""Answers obligations: by syntax, from memory, or by the solver."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from rgverify.rules.obligation import Obligation, Premises
+from rgverify.solver.attempts import PROVED, Answer, Effort, decide_alone, first_attempt, persist
+from rgverify.solver.cache import ProofCache
+from rgverify.solver.pool import Pool
+from rgverify.solver.process import SolverProcess
+from rgverify.solver.query import Digests, Query
+from rgverify.solver.shortcuts import SHORTCUTS, Knowledge
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+# Batches do not depend on the number of cores, so neither do the answers.
+_GROUPS_IN_A_BATCH = 6
+_GOALS_IN_A_GROUP = 25
+_Batch = list[list[Query]]
+
+
+class Prover:
+    def __init__(
+        self,
+        pool: Pool,
+        effort: Effort,
+        cache: ProofCache | None = None,
+        executor: Executor | None = None,
+        shortcuts: frozenset[str] = SHORTCUTS,
+    ) -> None:
+        self._pool, self._cache, self._executor, self._shortcuts = pool, cache, executor, shortcuts
+        self._effort = effort._replace(share="share" in shortcuts)
+        self._digests = Digests()
+        self._answers: dict[str, Answer] = {}
+        self._doubted: set[str] = set()
+
+    def guess(self, obligations: Sequence[Obligation]) -> list[bool]:
+        """Which are proved with little effort."""
+        answers = self._solve(obligations, self._effort._replace(guess=True), lambda _: None)
+        return [answer.verdict == "proved" for answer in answers]
+
+    def solve(self, obligations: Sequence[Obligation], advance: Callable[[int], None]) -> list[Answer]:
+        return self._solve(obligations, self._effort, advance)
+
+    def _solve(self, obligations: Sequence[Obligation], effort: Effort, advance: Callable[[int], None]) -> list[Answer]:
+        knowledge: dict[Premises, Knowledge] = {}
+        digests: list[str | None] = []
+        open_: dict[str, Obligation] = {}
+        for obligation in obligations:
+            if (known := knowledge.get(obligation.premises)) is None:
+                known = knowledge[obligation.premises] = Knowledge(obligation.premises)
+            if "syntax" in self._shortcuts and obligation.kind != "vacuous" and known.settles(obligation.goal):
+                digests.append(None)
+                continue
+            digests.append(digest := self._digests.of(obligation))
+            if self._cache and self._cache.has(digest):
+                self._answers[digest] = PROVED
+            elif digest not in self._answers and not (effort.guess and digest in self._doubted):
+                open_.setdefault(digest, obligation)
+        advance(len(obligations) - len(open_))
+        batches = list(self._batches(list(open_.values()), knowledge))
+        queries = [query for batch in batches for group in batch for query in group]
+        for query, answer in zip(queries, self._decide(batches, queries, effort, advance), strict=True):
+            self._record(self._digests.of(query.obligation), answer, effort)
+        return [PROVED if d is None else self._answers.get(d, Answer("unknown")) for d in digests]
+
+    def _record(self, digest: str, answer: Answer, effort: Effort) -> None:
+        if answer.verdict == "proved" and self._cache:
+            self._cache.add(digest)
+        if answer.verdict == "proved" or not effort.guess:
+            self._answers[digest] = answer
+        else:
+            self._doubted.add(digest)
+
+    def _batches(self, obligations: list[Obligation], knowledge: dict[Premises, Knowledge]) -> Iterator[_Batch]:
+        alike: dict[tuple[Premises, frozenset[str] | None], list[Obligation]] = {}
+        for obligation in obligations:
+            sliced = "slice" in self._shortcuts and obligation.kind != "vacuous"
+            cluster = knowledge[obligation.premises].cluster_of(obligation.goal) if sliced else None
+            alike.setdefault((obligation.premises, cluster), []).append(obligation)
+        groups = []
+        for (premises, cluster), members in alike.items():
+            facts = premises.facts if cluster is None else knowledge[premises].facts_within(cluster)
+            queries = [Query(obligation, facts) for obligation in members]
+            groups += [queries[k : k + _GOALS_IN_A_GROUP] for k in range(0, len(queries), _GOALS_IN_A_GROUP)]
+        for k in range(0, len(groups), _GROUPS_IN_A_BATCH):
+            yield groups[k : k + _GROUPS_IN_A_BATCH]
+
+    def _decide(
+        self, batches: list[_Batch], queries: list[Query], effort: Effort, advance: Callable[[int], None]
+    ) -> list[Answer]:
+        if self._executor is not None:
+            futures = [self._executor.submit(decide_alone, batch, effort) for batch in batches]
+            answers: list[Answer] = []
+            try:
+                for future in futures:
+                    answers += (part := future.result())
+                    advance(len(part))
+            finally:
+                for future in futures:
+                    future.cancel()
+            return answers
+
+        def quickly(process: SolverProcess, batch: _Batch) -> list[Answer | None]:
+            found = first_attempt(process, batch, effort)
+            advance(sum(answer is not None for answer in found))
+            return found
+
+        def thoroughly(process: SolverProcess, query: Query) -> Answer:
+            answer = persist(process, query, effort)
+            advance(1)
+            return answer
+
+        first = [answer for found in self._pool.map(quickly, batches) for answer in found]
+        rest = iter(self._pool.map(thoroughly, [q for q, answer in zip(queries, first, strict=True) if answer is None]))
+        return [answer or next(rest) for answer in first]

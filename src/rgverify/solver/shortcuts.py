@@ -1,0 +1,86 @@
+"""Ways to spare the solver. The tests run with each on and off, and no verdict may change."""
+
+from functools import cached_property
+
+from rgverify.logic.simplify import simplify
+from rgverify.logic.terms import BINDERS, TRUE, Term, Var, is_primed, substitute
+from rgverify.rules.obligation import Fact, Premises
+
+# syntax: settle a goal that is a hypothesis. slice: drop unrelated hypotheses. share: solve goals together.
+SHORTCUTS = frozenset({"syntax", "slice", "share"})
+_LARGEST_INLINED = 200
+
+
+def _parts(term: Term) -> tuple[Term, ...]:
+    return term.args if term.op == "and" else (term,)
+
+
+class Knowledge:
+    """What can be read off some premises without a solver."""
+
+    def __init__(self, premises: Premises) -> None:
+        self.premises = premises
+
+    @cached_property
+    def _known(self) -> dict[Term, None]:
+        return dict.fromkeys(part for fact in self.premises.facts for part in _parts(simplify(fact.term)))
+
+    @cached_property
+    def _equals(self) -> dict[Term, Term]:
+        """Later values as earlier ones, and anything as the literal that it equals."""
+        equals: dict[Term, Term] = {}
+        for a, b in (pair for term in self._known if term.op == "eq" for pair in (term.args, term.args[::-1])):
+            if a.op != "literal" and (b.op == "literal" or (is_primed(a) and not is_primed(b))):
+                equals.setdefault(a, b)
+        for variable, value in self.premises.definitions:
+            value = substitute(value, {v: equals[v] for v in value.free if v.copy and v in equals})
+            if value.size <= _LARGEST_INLINED:
+                equals[variable] = value
+        return equals
+
+    def settles(self, goal: Term) -> bool:
+        goal = simplify(goal)
+        for _ in range(3):
+            if goal == TRUE or all(part in self._known for part in _parts(goal)):
+                return True
+            if (rewritten := self._rewritten(goal)) is goal or rewritten.size > 20 * _LARGEST_INLINED:
+                return False
+            goal = simplify(rewritten)
+        return goal == TRUE
+
+    def _rewritten(self, term: Term) -> Term:
+        if (equal := self._equals.get(term)) is not None:
+            return equal
+        if term.op in BINDERS and term.value in self._free:
+            return term
+        args = tuple([self._rewritten(arg) for arg in term.args])
+        return term if all(a is b for a, b in zip(args, term.args, strict=True)) else term.with_args(args)
+
+    @cached_property
+    def _free(self) -> frozenset[Var]:
+        return frozenset().union(*(a.free | b.free for a, b in self._equals.items()))
+
+    @cached_property
+    def _clusters(self) -> dict[str, set[str]]:
+        """For each variable, all those that hypotheses tie it to. Thread names alone tie nothing."""
+        links = [fact.term.free for fact in self.premises.facts]
+        links += [value.free | {variable} for variable, value in self.premises.definitions]
+        clusters: dict[str, set[str]] = {}
+        for linked in links:
+            names = {v.key for v in linked if not _names_a_thread(v)}
+            merged = max((clusters.get(name, names) for name in names), key=len, default=names)
+            for name in list(names):
+                if (old := clusters.get(name)) is not merged:
+                    merged |= old or {name}
+                    clusters.update(dict.fromkeys(old or {name}, merged))
+        return clusters
+
+    def cluster_of(self, goal: Term) -> frozenset[str]:
+        return frozenset(name for v in goal.free for name in self._clusters.get(v.key, ()))
+
+    def facts_within(self, cluster: frozenset[str]) -> tuple[Fact, ...]:
+        return tuple(f for f in self.premises.facts if all(v.key in cluster or _names_a_thread(v) for v in f.term.free))
+
+
+def _names_a_thread(variable: Var) -> bool:
+    return variable.role == "self" or variable.copy == "#thread"

@@ -1,0 +1,206 @@
+"""The encoding that proofs use: any number of threads and nodes, and lists of any length.
+
+Each axiom here is true of the real values, so `unsat` is a proof. docs/trust.md lists them.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+
+from rgverify.logic.types import Type, widest
+from rgverify.solver import collections
+from rgverify.solver.script import apply, at_most, every, implies, less, no, within
+from rgverify.solver.symbolic import Domain, ListValue, SetValue, Symbolic
+
+
+class Unbounded(Domain):
+    def __init__(self, nullable: frozenset[str]) -> None:
+        super().__init__(nullable)
+        self._functions: dict[str, str] = {}
+        self._boxes: dict[Type, str] = {}
+        self._threads: str | None = None
+        self._thread_lists: list[tuple[ListValue, Type]] = []
+        self._thread_sets: list[tuple[SetValue, Type]] = []
+        self._inclusions: list[tuple[str, SetValue, SetValue]] = []
+        self._counts_sets = False
+
+    def declare_universe(self, type_: Type) -> str:
+        sort = self.script.declare_sort(type_.name)
+        if type_.universe in self.nullable:
+            self.members[type_.universe] = {None: (null := self.script.declare("null", (), sort))}
+            self.script.assume(no(self.script.same(self.script.declare("some", (), sort), null)))
+        return sort
+
+    def variable(self, name: str, type_: Type) -> Symbolic:
+        value = self._value(f"{name}|{self.script.name('')}", type_, (), ())
+        self.script.assume(self.well_formed(value, type_))
+        return value
+
+    def _function(self, path: str, sorts: Sequence[str], result: str) -> str:
+        if path not in self._functions:
+            name, _, rest = path.partition("|")
+            self._functions[path] = self.script.declare(".".join([name, *rest.split(".")[1:]]), sorts, result)
+        return self._functions[path]
+
+    def _value(self, path: str, type_: Type, args: Sequence[str], sorts: Sequence[str]) -> Symbolic:
+        """One function for each scalar inside the type, from the keys and indices that lead to it."""
+
+        def keyed(suffix: str, key: Symbolic, key_type: Type, result: Type) -> Symbolic:
+            parts = self._key(key, key_type)
+            return self._value(path + suffix, result, (*args, *(p[0] for p in parts)), (*sorts, *(p[1] for p in parts)))
+
+        match type_.kind:
+            case "struct":
+                return tuple(
+                    self._value(f"{path}.{f}", t, args, sorts) for f, t in zip(type_.members, type_.args, strict=True)
+                )
+            case "map":
+                return lambda key: keyed("", key, type_.args[0], type_.element)
+            case "list":
+                xs = self._stored_list(path, type_.element, args, sorts)
+                if type_.element.name == "Thread":
+                    self._thread_lists.append((xs, type_.element))
+                return xs
+            case "set":
+                return collections.set_from(
+                    self, lambda x: keyed(".has", x, type_.element, Type("bool")), None, type_.element
+                )
+        return apply(self._function(path, sorts, self.sort(type_)), *args)
+
+    def _stored_list(self, path: str, element: Type, args: Sequence[str], sorts: Sequence[str]) -> ListValue:
+        def position(x: Symbolic) -> str:
+            parts, is_new = self._key(x, element), f"{path}.pos" not in self._functions
+            function = self._function(f"{path}.pos", (*sorts, *(p[1] for p in parts)), "Int")
+            if is_new:
+                anywhere = [self.script.bound(sort) for sort in sorts]
+                self._first_index_axiom(self._stored_list(path, element, anywhere, sorts), element)
+            return apply(function, *args, *(p[0] for p in parts))
+
+        length = apply(self._function(f"{path}.len", sorts, "Int"), *args)
+        return self._list(
+            length,
+            lambda k: self._value(f"{path}.at", element, (*args, k), (*sorts, "Int")),
+            position,
+            element,
+        )
+
+    def _list(
+        self, length: str, at: Callable[[str], Symbolic], position: Callable[[Symbolic], str], element: Type
+    ) -> ListValue:
+        def has(x: Symbolic) -> str:
+            k = position(x)
+            return every([within(k, length), self.equal(at(k), x, element)])
+
+        return ListValue(length, at, has, position)
+
+    def _first_index_axiom(self, xs: ListValue, element: Type) -> None:
+        k = self.script.bound("Int")
+        first = xs.position(xs.at(k))
+        found = every([at_most("0", first), at_most(first, k), self.equal(xs.at(first), xs.at(k), element)])
+        self.script.assume(implies(within(k, xs.length), found))
+
+    def _outer_names(self, probe: Callable[[list[str]], Sequence[str]]) -> list[str]:
+        """The bound names that a value depends on, seen by applying it to new ones."""
+        own: list[str] = []
+        return [name for name in self.script.open_in(*probe(own)) if name not in own]
+
+    def long_list(self, length: str, at: Callable[[str], Symbolic], element: Type) -> ListValue:
+        declared: list[tuple[str, list[str]]] = []
+
+        def probe(names: list[str]) -> list[str]:
+            return [
+                length,
+                self.equal(at(self.bound(Type("int"), names)), self.bound(element, names), element),
+            ]
+
+        def position(x: Symbolic) -> str:
+            parts = self._key(x, element)
+            if not declared:
+                outer = self._outer_names(probe)
+                sorts = (*self.script.sorts(outer), *(p[1] for p in parts))
+                declared.append((self.script.declare("pos", sorts, "Int"), outer))
+                self._first_index_axiom(xs, element)
+            function, outer = declared[0]
+            return apply(function, *outer, *(p[0] for p in parts))
+
+        xs = self._list(length, at, position, element)
+        return xs
+
+    def large_set(self, has: Callable[[Symbolic], str], element: Type) -> SetValue:
+        script = self.script
+
+        @cache
+        def card() -> str:
+            self._counts_sets = True
+            outer = self._outer_names(lambda names: [has(self.bound(element, names))])
+            size = script.skolem("card", outer, "Int")
+            witness = self._value(f"member|{script.name('')}", element, outer, script.sorts(outer))
+            x, y = self.bound(element, []), self.bound(element, [])
+            script.assume(every([at_most("0", size), implies(less("0", size), has(witness))]))
+            script.assume(implies(has(x), less("0", size)))
+            script.assume(implies(every([has(x), has(y), no(self.equal(x, y, element))]), less("1", size)))
+            if element.name == "Thread":
+                self._thread_sets.append((SetValue(has, lambda: size), element))
+            return size
+
+        return SetValue(has, card)
+
+    def note_inclusion(self, holds: str, inner: SetValue, outer: SetValue) -> None:
+        self._inclusions.append((holds, inner, outer))
+
+    def _key(self, value: Symbolic, type_: Type) -> list[tuple[str, str]]:
+        """The value as scalars with their sorts. A container becomes the one box that holds it."""
+        if type_.kind == "struct":
+            return [part for row in zip(value, type_.args, strict=True) for part in self._key(*row)]
+        if type_.is_scalar:
+            return [(value, self.sort(type_))]
+        sort = self._box_sort(type_)
+        outer = self._outer_names(lambda names: [self.equal(value, self.bound(type_, names), type_)])
+        box = self.script.skolem("box", outer, sort)
+        self.script.assume(self.equal(self._unbox(box, type_), value, type_))
+        return [(box, sort)]
+
+    def _box_sort(self, type_: Type) -> str:
+        if widest(type_) not in self._boxes:
+            sort = self._boxes[widest(type_)] = self.script.declare_sort("Box")
+            a, b = self.script.bound(sort), self.script.bound(sort)
+            alike = self.equal(self._unbox(a, type_), self._unbox(b, type_), type_)
+            self.script.assume(implies(alike, self.script.same(a, b)))
+        return self._boxes[widest(type_)]
+
+    def _unbox(self, box: str, type_: Type) -> Symbolic:
+        sort = self._box_sort(type_)
+        return self._value(f"unbox|{sort}", type_, (box,), (sort,))
+
+    def bound_container(self, type_: Type, names: list[str]) -> Symbolic:
+        names.append(self.script.bound(self._box_sort(type_)))
+        return self._unbox(names[-1], type_)
+
+    def undefined(self, type_: Type) -> Symbolic:
+        return self.variable("undefined", type_)
+
+    def partial(self, defined: Callable[[], str], value: Symbolic, type_: Type) -> Symbolic:
+        return value
+
+    def thread_count(self, thread: Type) -> str:
+        if self._threads is None:
+            self._threads = self.script.declare("thread_count", (), "Int")
+            a, b = self.bound(thread, []), self.bound(thread, [])
+            self.script.assume(less("0", self._threads))
+            self.script.assume(implies(no(self.script.same(a, b)), less("1", self._threads)))
+        return self._threads
+
+    def finish(self) -> None:
+        for holds, inner, outer in list(self._inclusions) if self._counts_sets else ():
+            self.script.assume(implies(holds, at_most(inner.card(), outer.card())))
+        if self._threads is not None:
+            for xs, thread in list(self._thread_lists):
+                self._count_threads(collections.distinct(self, xs, thread), xs.length, xs.has, thread)
+            for items, thread in list(self._thread_sets):
+                self._count_threads("true", items.card(), items.has, thread)
+
+    def _count_threads(self, no_repeats: str, size: str, has: Callable[[Symbolic], str], thread: Type) -> None:
+        """Threads without repeats are at most all, and fewer just when one is missing."""
+        script, total, t = self.script, self.thread_count(thread), self.bound(thread, [])
+        missing = script.skolem("missing", script.open_in(no_repeats, size), self.sort(thread))
+        script.assume(implies(no_repeats, every([at_most(size, total), implies(less(size, total), no(has(missing)))])))
+        script.assume(implies(every([no_repeats, no(has(t))]), less(size, total)))

@@ -1,0 +1,234 @@
+"""Turns Lark's parse tree into the syntax tree."""
+
+import re
+from collections.abc import Iterator
+
+from lark import Token, Tree
+
+from rgverify import _limits
+from rgverify.diagnostics import Source, Span, input_error
+from rgverify.syntax import tree
+from rgverify.syntax.tree import Binder, Clause, Expr, Name, Statement
+
+Node = Tree[Token]
+
+_SPELLINGS = {
+    "≠": "!=", "≤": "<=", "≥": ">=", "∈": "in", "∉": "!in", "−": "-", "¬": "!", "∀": "forall", "∃": "exists",
+}  # fmt: skip
+_CONNECTIVES = {"expr": "<==>", "implication": "==>", "disjunction": "||", "conjunction": "&&"}
+_NUMBER = re.compile(r"[0-9]+(_[0-9]+)*|0[xX](_?[0-9a-fA-F])+|0[bB](_?[01])+")
+
+
+def _nodes(node: Node, *kinds: str) -> list[Node]:
+    return [c for c in node.children if isinstance(c, Tree) and (not kinds or c.data in kinds)]
+
+
+def _words(node: Node) -> list[str]:
+    return [_SPELLINGS.get(c, str(c)) for c in node.children if isinstance(c, Token)]
+
+
+def _edge_token(node: Node | Token, side: int) -> Token:
+    while isinstance(node, Tree):
+        children = node.children if side == 0 else reversed(node.children)
+        node = next(c for c in children if isinstance(c, Token) or c.children)
+    return node
+
+
+class Builder:
+    def __init__(self, source: Source) -> None:
+        self.source = source
+
+    def file(self, node: Node) -> tree.File:
+        return tree.File(self.source, tuple(map(self.declaration, _nodes(node))))
+
+    def span(self, node: Node | Token) -> Span:
+        return Span(self.source, _edge_token(node, 0).start_pos or 0, _edge_token(node, -1).end_pos or 0)
+
+    def name(self, node: Node) -> Name:
+        return Name(str(node.children[0]), self.span(node))
+
+    def deeper(self, depth: int, node: Node, levels: int = 1) -> int:
+        if depth + levels > _limits.NESTING:
+            message = f"this is nested deeper than the limit of {_limits.NESTING} levels"
+            raise input_error(self.span(_edge_token(node, 0)), message, "name a part of it")
+        return depth + levels
+
+    def declaration(self, node: Node) -> tree.Declaration:
+        words, parts = _words(node), _nodes(node)
+        names = [self.name(n) for n in _nodes(node, "name")]
+        match node.data:
+            case "import_decl":
+                return tree.Import(words[1][1:-1], self.span(node))
+            case "enum_decl" | "type_decl":
+                return tree.TypeDecl(words[0], names[0], tuple(Binder(n, None) for n in names[1:]))
+            case "struct_decl":
+                return tree.TypeDecl(words[0], names[0], tuple(self.typed_names(node)))
+            case "state_decl":
+                ghost = words[0] == "ghost"
+                return tree.StateDecl(words[ghost], tuple(self.typed_names(node)))
+            case "def_decl":
+                body = self.expr(parts[-1], 0)
+                return tree.Def(names[0], self.parameters(parts[1]), self.result_type(node), body)
+            case "global_clause":
+                return self.clause(node)
+            case "extend_decl":
+                return tree.Extend(names[0], self.clauses(parts[1]))
+        head = self.span(node).to(names[0].span)
+        match node.data:
+            case "proc_decl":
+                results = tuple(b for n in _nodes(node, "returns") for b in self.parameters(_nodes(n)[0]))
+                clauses, block = self.clauses(parts[-2]), self.block(parts[-1], 0)
+                return tree.Proc(names[0], self.parameters(parts[1]), results, clauses, block, head)
+            case "system_decl":
+                return tree.System(names[0], self.clauses(parts[1]), tuple(map(self.run, parts[2:])), head)
+        return tree.Lock(names[0], names[1], names[2], tuple(map(self.clause, parts[3:])), head)
+
+    def run(self, node: Node) -> tree.Run:
+        *thread, proc, arguments = _nodes(node)
+        return tree.Run(self.name(thread[0]) if thread else None, self.call(proc, arguments, 0), self.span(node))
+
+    def typed_names(self, node: Node) -> Iterator[Binder]:
+        for group in _nodes(node, "typed_names"):
+            *names, type_ = _nodes(group)
+            for name in names:
+                yield Binder(self.name(name), self.type(type_, 0), ghost="ghost" in _words(node))
+
+    def parameters(self, node: Node) -> tuple[Binder, ...]:
+        return tuple(binder for parameter in _nodes(node) for binder in self.typed_names(parameter))
+
+    def result_type(self, node: Node) -> tree.TypeName | None:
+        return next((self.type(_nodes(n)[0], 0) for n in _nodes(node, "result_type")), None)
+
+    def type(self, node: Node, depth: int) -> tree.TypeName:
+        name, *arguments = _nodes(node)
+        inner = tuple(self.type(a, self.deeper(depth, node)) for a in arguments)
+        words = _words(node)
+        return tree.TypeName(self.name(name), inner, "*" in words, "?" in words, self.span(node))
+
+    def clauses(self, node: Node) -> tuple[Clause, ...]:
+        return tuple(map(self.clause, _nodes(node)))
+
+    def clause(self, node: Node) -> Clause:
+        *label, body = _nodes(node)
+        text = self.name(label[0]).text if label else ""
+        return Clause(_words(node)[0], text, self.expr(body, 0), self.span(node))
+
+    def block(self, node: Node, depth: int) -> tuple[Statement, ...]:
+        return tuple([self.statement(n, self.deeper(depth, node)) for n in _nodes(node)])
+
+    def statement(self, node: Node, depth: int) -> Statement:
+        parts, span, words = _nodes(node), self.span(node), _words(node)
+        match node.data:
+            case "assign" | "declare":
+                return self.assignment(node)
+            case "call":
+                return Statement("call", span, values=(self.call(parts[0], parts[1], 0),))
+            case "await_stmt" | "jump":
+                return Statement(words[0], span, values=tuple(self.expr(p, 0) for p in parts))
+            case "assert_stmt":
+                return Statement("assert", span, clauses=(self.clause(node),))
+            case "if_stmt":
+                otherwise: tuple[Statement, ...] = ()
+                if len(parts) == 3 and parts[2].data == "block":
+                    otherwise = self.block(parts[2], depth)
+                elif len(parts) == 3:
+                    otherwise = (self.statement(parts[2], self.deeper(depth, node)),)
+                test, head = self.expr(parts[0], 0), span.to(self.span(parts[0]))
+                return Statement("if", head, (), (test,), (), self.block(parts[1], depth), otherwise)
+            case "while_stmt":
+                test, head = self.expr(parts[0], 0), span.to(self.span(parts[0]))
+                invariants = tuple(map(self.clause, parts[1:-1]))
+                return Statement("while", head, (), (test,), invariants, self.block(parts[-1], depth))
+            case "atomic":
+                return Statement("atomic", span, body=self.block(parts[0], depth))
+            case "par":
+                keywords = [c for c in node.children if isinstance(c, Token)]
+                branches = [self.branch(k, b, depth) for k, b in zip(keywords, parts, strict=True)]
+                return Statement("par", self.span(keywords[0]), body=tuple(branches))
+        raise AssertionError(node.data)
+
+    def branch(self, keyword: Token, node: Node, depth: int) -> Statement:
+        clauses, block = _nodes(node)
+        body = self.block(block, depth)
+        return Statement("branch", self.span(keyword), clauses=self.clauses(clauses), body=body)
+
+    def assignment(self, node: Node) -> Statement:
+        left: list[Node] = []
+        right: list[Node] = []
+        side = left
+        for child in node.children:
+            if isinstance(child, Tree):
+                side.append(child)
+            elif child.type == "ASSIGN":
+                side = right
+        values = tuple(self.expr(n, 0) for n in right)
+        if node.data == "assign":
+            return Statement("assign", self.span(node), tuple(self.expr(n, 0) for n in left), values)
+        type_, ghost = self.result_type(node), "ghost" in _words(node)
+        binders = tuple(Binder(self.name(n), type_, ghost=ghost) for n in left if n.data == "name")
+        return Statement("var", self.span(node), values=values, binders=binders)
+
+    def call(self, name: Node, arguments: Node, depth: int) -> Expr:
+        args = tuple([self.expr(n, depth) for n in _nodes(arguments)])
+        return Expr("call", args, self.span(name).to(self.span(arguments)), self.name(name).text)
+
+    def expr(self, node: Node, depth: int) -> Expr:
+        depth = self.deeper(depth, node)
+        kind, parts, span = str(node.data), _nodes(node), self.span(node)
+        match kind:
+            case "name":
+                return Expr("name", (), span, str(node.children[0]))
+            case "literal":
+                return self.literal(str(node.children[0]), span)
+            case "parenthesised":
+                return self.expr(parts[0], depth)
+            case "application":
+                return self.call(parts[0], parts[1], depth)
+            case "field" | "deref" | "update_field":
+                args = tuple([self.expr(p, depth) for p in (parts[0], *parts[2:])])
+                return Expr(kind, args, span, self.name(parts[1]).text)
+            case "quantifier":
+                binders = tuple(b for p in parts[:-1] for b in self.binders(p, depth))
+                body = self.expr(parts[-1], self.deeper(depth, node, len(binders)))
+                return Expr(_words(node)[0], (body,), span, binders=binders)
+            case "comprehension":
+                binder = Binder(self.name(parts[1]), None, self.expr(parts[2], depth))
+                return Expr(kind, (self.expr(parts[0], depth),), span, binders=(binder,))
+            case "sum" | "product" | "expr" | "implication":
+                return self.binary(node, self.deeper(depth, node, len(parts) - 1))
+        args = tuple([self.expr(p, depth) for p in parts])
+        if kind == "comparison":
+            return Expr("chain", args, span, " ".join(_words(node)))
+        if kind == "prefix":
+            return Expr("not" if _words(node)[0] == "!" else "negate", args, span)
+        return Expr(_CONNECTIVES.get(kind, kind), args, span)
+
+    def binary(self, node: Node, depth: int) -> Expr:
+        parts = _nodes(node)
+        if node.data == "implication":
+            result = self.expr(parts[-1], depth)
+            for part in reversed(parts[:-1]):
+                result = Expr("==>", (self.expr(part, depth), result), self.span(part).to(self.span(node)))
+            return result
+        result = self.expr(parts[0], depth)
+        for word, part in zip(_words(node), parts[1:], strict=True):
+            span = self.span(node).to(self.span(part))
+            result = Expr(_CONNECTIVES.get(node.data, word), (result, self.expr(part, depth)), span)
+        return result
+
+    def binders(self, node: Node, depth: int) -> Iterator[Binder]:
+        *names, domain = _nodes(node)
+        for name in names:
+            if domain.data == "type":
+                yield Binder(self.name(name), self.type(domain, depth))
+            else:
+                yield Binder(self.name(name), None, self.expr(domain, depth))
+
+    def literal(self, text: str, span: Span) -> Expr:
+        if not text[0].isdigit():
+            return Expr(text, (), span)
+        if len(text) > _limits.NUMBER_DIGITS:
+            raise input_error(span, f"this number is longer than the limit of {_limits.NUMBER_DIGITS} digits")
+        if not _NUMBER.fullmatch(text):
+            raise input_error(span, f"`{text}` is not a number", "write it like 42, 0x2a or 0b101010")
+        return Expr("number", (), span, str(int(text, 0 if text[1:2].isalpha() else 10)))

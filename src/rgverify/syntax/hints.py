@@ -1,0 +1,194 @@
+"""Words a syntax error for the user, with what to write where the habit is a known one."""
+
+import contextlib
+import re
+import unicodedata
+from typing import NamedTuple
+
+from lark import Token, UnexpectedInput, UnexpectedToken
+
+from rgverify.diagnostics import Diagnostic, Source, Span, did_you_mean
+from rgverify.syntax.tables import lalr_parser
+
+_PROC = "write `proc name(a: T) { ... }`"
+_VAR = "write `var name: T`"
+_FOREIGN_WORDS = {
+    "requires": "write `pre` for `requires`",
+    "ensures": "write `post` for `ensures`",
+    "modifies": "write a `guarantee`, such as `guarantee unchanged(y)`, for `modifies`",
+    "reads": "leave `reads` out: a def may read any state",
+    "decreases": "leave `decreases` out: termination is not claimed",
+    "guar": "write `guarantee`",
+    "inv": "write `invariant`",
+    **dict.fromkeys(("method", "procedure", "void", "fn", "func"), _PROC),
+    **dict.fromkeys(("function", "predicate", "define"), "write `def name(a: T) = expression`"),
+    **dict.fromkeys(("int", "bool", "nat", "unsigned", "static", "volatile", "let", "auto"), _VAR),
+    **dict.fromkeys(("class", "typedef", "datatype"), "declare a type with `struct`, `enum` or `type`"),
+    "include": 'write `import "file.rg"`',
+    "axiom": "write `assume` for a fact about constants",
+    "elif": "write `else if`",
+    "do": "write `while test { ... }`, and leave it with `break;`",
+    "or": "write `||` for `or`",
+    "not": "write `!` for `not`, and `!in` for `not in`",
+    "mod": "write `%` for `mod`",
+    "wait": "write `await`",
+}
+_FOREIGN_TOKENS = {
+    "and": "write `&&` for `and`",
+    "for": "write a loop with `while`",
+    "then": "an `if` statement takes braces: `if test { ... }`",
+    "assume": "`assume` stands at the top level, about constants; in a proc write `pre` or `await`",
+    "&": "write `&&` for `and`; a place needs no `&`, as in `swap(tail, node)`",
+    "|": "write `||` for `or`, and `len(xs)` for a length",
+    "#": 'comments start with `//`, and `import "file.rg"` brings in a file',
+    "?": "write `if c then a else b`",
+    "~": "write `!` for `not`",
+    "^": "there are no bitwise operators or powers",
+    '"': 'close the file name with a second `"` on the same line',
+}
+_PHRASES = (
+    ("IMPORT", "a declaration"),
+    ("AWAIT", "a statement"),
+    ("TRUE", "an expression"),
+    ("PRE", "a clause (`pre`, `post`, `rely`, `guarantee`)"),
+    ("NAME", "a name"),
+    ("STRING", "a file name in double quotes"),
+)
+_PUNCTUATION = {
+    "SEMICOLON": ";", "ASSIGN": ":=", "RPAR": ")", "RSQB": "]", "LBRACE": "{", "RBRACE": "}", "COLON": ":",
+    "SUCH_THAT": "::", "LPAR": "(", "COMMA": ",", "EQUAL": "=", "THEN": "then", "ELSE": "else",
+}  # fmt: skip
+
+
+class _Situation(NamedTuple):
+    before: list[Token]
+    found: str
+    rest: str
+    accepted: set[str]
+    on_new_line: bool
+
+
+def explain(problem: UnexpectedInput, source: Source, start: int) -> tuple[Diagnostic, int]:
+    """The diagnostic, and the offset at which the parser stopped."""
+    at_end = isinstance(problem, UnexpectedToken) and problem.token.type == "$END"
+    offset = len(source.text) if at_end else problem.pos_in_stream or 0
+    before, accepted = _replay(" " * start + source.text[start:offset])
+    found = str(problem.token) if isinstance(problem, UnexpectedToken) else source.text[offset]
+    end = (before[-1].end_pos or 0) if before else 0
+    situation = _Situation(before, found, source.text[offset:], accepted, "\n" in source.text[end:offset])
+    span = Span(source, offset, offset + len(found))
+    help, culprit = _habit(situation)
+    if culprit is not None:
+        found, span = str(culprit), Span(source, culprit.start_pos or 0, culprit.end_pos or 0)
+        return Diagnostic(span.location, f"`{found}` has no meaning here", help), offset
+    if not help and _lacks_semicolon(situation):
+        location = Span(source, end, end + 1).location
+        return Diagnostic(location, "missing `;`", "end the statement with `;`"), offset
+    if at_end:
+        span = Span(source, max(end - 1, 0), end)
+    shown = "the end of the file" if at_end else _shown(found)
+    return Diagnostic(span.location, f"expected {_expected(situation)}, but found {shown}", help), offset
+
+
+def _replay(text: str) -> tuple[list[Token], set[str]]:
+    parser = lalr_parser().parse_interactive(text)
+    tokens: list[Token] = []
+    with contextlib.suppress(UnexpectedInput):
+        tokens.extend(parser.iter_parse())
+    # Lark copies the values on the stack for each trial, and only the states matter here.
+    parser.parser_state.value_stack[:] = [None] * len(parser.parser_state.value_stack)
+    return tokens, parser.accepts()  # type: ignore[no-untyped-call]
+
+
+def _shown(found: str) -> str:
+    if found.isprintable():
+        return f"`{found[:40]}`"
+    return f"the character U+{ord(found[0]):04X} {unicodedata.name(found[0], '')}".rstrip()
+
+
+def _lacks_semicolon(s: _Situation) -> bool:
+    in_statement = "SEMICOLON" in s.accepted and not s.accepted & {"IMPORT", "AWAIT", "PRE", "RUN", "LBRACE"}
+    return in_statement and (s.on_new_line or s.found in ("}", "") or s.found.isidentifier())
+
+
+def _expected(s: _Situation) -> str:
+    phrase = next((p for terminal, p in _PHRASES if terminal in s.accepted), "")
+    if phrase == "a name" and "STAR" in s.accepted:
+        return "a thread or `*`" if s.before[-1] == "run" else "a type"
+    if phrase in ("an expression", "a declaration"):
+        return phrase
+    if not phrase and s.accepted & {"RUN", "HOLDS"}:
+        phrase = "`run`" if "RUN" in s.accepted else "`holds`, `queue`"
+    continues_expression = "PRIME" in s.accepted
+    marks = [
+        f"`{mark}`"
+        for terminal, mark in _PUNCTUATION.items()
+        if terminal in s.accepted and not (continues_expression and mark in "(,")
+        if not (phrase and mark in ";(") and not (phrase == "a statement" and mark == "{")
+    ]
+    options = [phrase, *marks] if phrase else marks
+    return " or ".join(options[:3]) or "`and`"
+
+
+def _habit(s: _Situation) -> tuple[str, Token | None]:
+    """Help for a known habit, and the earlier token that is at fault if it is not the one just found."""
+    last = s.before[-1] if s.before else Token("", "")
+    recent = [str(t) for t in s.before[-4:]]
+    starts_statement = recent[-2:-1] in ([";"], ["{"], ["}"])
+    if s.rest.startswith("/*") or (last == "/" and s.found == "*"):
+        return "close the comment with `*/`", None
+    if last == "<=" and s.found == ">":
+        return "write `<==>` for equivalence", None
+    if s.found == "=":
+        return _equals_sign(s, last), None
+    if s.found in _FOREIGN_WORDS and not (_lacks_semicolon(s) and s.on_new_line):
+        return _FOREIGN_WORDS[s.found], None
+    if last in _FOREIGN_WORDS and (starts_statement or last == "not"):
+        return _FOREIGN_WORDS[last], last
+    if s.found in _FOREIGN_TOKENS:
+        return _FOREIGN_TOKENS[s.found], None
+    if "ASSIGN" in s.accepted and "SEMICOLON" not in s.accepted and re.match(r"\+\+|--|[-+*/%]=", s.rest):
+        return "write it out, as in `x := x + 1;`", None
+    if (last == "*" and starts_statement) or (s.found == "*" and "AWAIT" in s.accepted):
+        return "write `p->field` to reach into the heap", None
+    if s.found == ":=" and "IMPORT" in s.accepted:
+        return "state has no initial value here; give it in a system's `pre`", None
+    if s.found == ":=" and "PRIME" in s.accepted:
+        return "write `==` to compare", None
+    if s.found in (".", ",", ":") and "SUCH_THAT" in s.accepted:
+        return "write `::` before the body, as in `forall t: Thread :: P`", None
+    if s.found == "::" and "COLON" in s.accepted:
+        return "give the variable a type, as in `forall t: Thread :: P`", None
+    if s.found == ":" and last == ")" and "RETURNS" in s.accepted:
+        return "name the result: `returns (r: T)`", None
+    if s.found == "{" and "EQUAL" in s.accepted:
+        return "write `def name(a: T) = expression`", None
+    if s.found == "invariant" and "PRE" in s.accepted:
+        return "an `invariant` stands at the top level, or after the test of a `while`", None
+    if s.found.isidentifier() and s.accepted & {"IMPORT", "PRE"}:
+        words = "import enum type struct var local ghost const def invariant contract lemma proc system lock"
+        return did_you_mean(s.found, [*words.split(), "assume", "pre", "post", "rely", "guarantee"]), None
+    if s.found.isidentifier() and "NAME" in s.accepted and "AWAIT" not in s.accepted:
+        return f"`{s.found}` is a keyword, so it cannot be a name", None
+    if s.found.isidentifier() and "LBRACE" in s.accepted and "PRIME" in s.accepted:
+        return "the body of an `if` or `while` needs braces", None
+    if "RBRACE" in s.accepted and s.found in ("", "proc", "system", "def", "lemma"):
+        return "a `{` above is not closed", None
+    return "", None
+
+
+def _equals_sign(s: _Situation, last: Token) -> str:
+    if last in ("+", "-", "*", "/", "%"):
+        return "write it out, as in `x := x + 1;`"
+    if s.rest.startswith("=>"):
+        return "write `==>` for implication"
+    line = [t for t in s.before if t.line == last.line]
+    if "IMPORT" in s.accepted and line and line[0] in ("var", "local", "ghost"):
+        return "state has no initial value here; give it in a system's `pre`"
+    if "IMPORT" in s.accepted and line and line[0] == "const":
+        return "write `const n: int` and `assume n == 4`, or `def n() = 4`"
+    if "IMPORT" in s.accepted and line and line[0] == "type":
+        return "`type T` declares an opaque type; write `enum` or `struct` for others"
+    if "ASSIGN" in s.accepted:
+        return "write `:=` to assign"
+    return "write `==` to compare"

@@ -1,0 +1,46 @@
+"""Parses a source, going on at the next declaration after an error."""
+
+import re
+
+from lark import Token, Tree, UnexpectedInput
+
+from rgverify.diagnostics import Diagnostic, InputError, Source
+from rgverify.syntax import tree
+from rgverify.syntax.builder import Builder
+from rgverify.syntax.tables import lalr_parser
+
+_MOST_ERRORS = 20
+_DECLARATION_START = (
+    r"//[^\n]*|/\*[\s\S]*?(?:\*/|\Z)"
+    r"|^(import|enum|type|struct|def|const|local|assume|lemma|contract|proc|system)\b"
+    r"|^(var|ghost|invariant|lock(?= +\w))\b|([{}])"
+)
+
+
+def parse_source(source: Source) -> tree.File:
+    errors: list[Diagnostic] = []
+    start: int | None = 0
+    while start is not None and len(errors) < _MOST_ERRORS:
+        try:
+            parsed: Tree[Token] = lalr_parser().parse(" " * start + source.text[start:])
+        except UnexpectedInput as problem:
+            from rgverify.syntax.hints import explain
+
+            error, offset = explain(problem, source, start)
+            errors.append(error)
+            start = _next_declaration(source.text, start, offset)
+        else:
+            if not errors:
+                return Builder(source).file(parsed)
+            break
+    raise InputError(errors)
+
+
+def _next_declaration(text: str, start: int, offset: int) -> int | None:
+    depth = 0
+    for found in re.compile(_DECLARATION_START, re.MULTILINE).finditer(text, start):
+        if found[3]:
+            depth += 1 if found[3] == "{" else -1
+        elif found.start() >= max(offset, start + 1) and (found[1] or (found[2] and depth <= 0)):
+            return found.start()
+    return None
