@@ -5,20 +5,24 @@ from typing import TYPE_CHECKING, Any
 from rgverify._version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from rgverify.api import explore, obligations, verify, verify_text
+    from rgverify.api import explore, obligations, parse, parse_text, verify, verify_all, verify_text
     from rgverify.diagnostics import Diagnostic, InputError, Location
     from rgverify.results import (
+        ClaimChange,
         Counterexample,
         Derivation,
         MidState,
         Obligation,
         Report,
         Row,
+        Spec,
+        Suite,
         TraceStep,
         Violation,
     )
 
 __all__ = [
+    "ClaimChange",
     "Counterexample",
     "Derivation",
     "Diagnostic",
@@ -28,12 +32,17 @@ __all__ = [
     "Obligation",
     "Report",
     "Row",
+    "Spec",
+    "Suite",
     "TraceStep",
     "Violation",
     "__version__",
     "explore",
     "obligations",
+    "parse",
+    "parse_text",
     "verify",
+    "verify_all",
     "verify_text",
 ]
 

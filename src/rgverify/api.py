@@ -3,23 +3,25 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, TypedDict, Unpack
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
 from rgverify._limits import deep_recursion
 from rgverify.checking.options import DEFAULT_STATES, Options, Progress
 from rgverify.diagnostics import Source
-from rgverify.results import Obligation, Report
+from rgverify.results import Obligation, Report, Spec, Suite
 from rgverify.syntax.source import from_text, read_source
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
+    from rgverify.gate.run import Gate
+
 PathLike = str | os.PathLike[str]
 
 
 class VerifyOptions(TypedDict, total=False):
-    """The keyword arguments of `verify` and `verify_text`."""
+    """The keyword arguments of `verify`, `verify_text` and `verify_all`."""
 
     memory: str
     timeout: float
@@ -28,6 +30,7 @@ class VerifyOptions(TypedDict, total=False):
     strict: bool
     only: Sequence[str]
     shard: tuple[int, int]
+    claims: PathLike | None
     cache: bool
     cross_check: bool
     executor: Executor | None
@@ -36,23 +39,75 @@ class VerifyOptions(TypedDict, total=False):
 
 def verify(path: PathLike, **options: Unpack[VerifyOptions]) -> Report:
     """Checks a file. A failed proof is a value; bad input raises InputError."""
-    return _verify(read_source(os.fspath(path)), options)
+    return _verify(_gate(options), read_source(os.fspath(path)))
 
 
 def verify_text(text: str, path: PathLike = "<text>", **options: Unpack[VerifyOptions]) -> Report:
     """Like `verify`. `path` names the text in reports, and imports are relative to it."""
-    return _verify(from_text(text, os.fspath(path)), options)
+    return _verify(_gate(options), from_text(text, os.fspath(path)))
 
 
-def _verify(source: Source, given: VerifyOptions) -> Report:
-    from rgverify.checking.check import check
+def verify_all(
+    paths: PathLike | Iterable[PathLike],
+    *,
+    update_claims: bool = False,
+    on_start: Callable[[str], object] | None = None,
+    on_report: Callable[[Report], object] | None = None,
+    **options: Unpack[VerifyOptions],
+) -> Suite:
+    """Checks files and folders, as `rgverify check` does. A bad file gives a report whose verdict is `error`.
+
+    InputError is for the run as a whole: no paths, a claims record that cannot be used, or an `only` that
+    matches nothing.
+    """
+    named = [paths] if isinstance(paths, str | os.PathLike) else paths
+    return _gate(options, update_claims).run([os.fspath(path) for path in named], on_start, on_report)
+
+
+def _gate(given: VerifyOptions, update_claims: bool = False) -> Gate:
+    from rgverify.gate.run import Gate
 
     if unknown := sorted(given.keys() - VerifyOptions.__optional_keys__):
         raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
-    only = given.get("only", ())
-    options = Options(**{**given, "only": (only,) if isinstance(only, str) else tuple(only)})  # type: ignore[arg-type]
+    only, claims = given.get("only", ()), given.get("claims")
+    if update_claims and claims is None:
+        raise ValueError("update_claims needs claims, the path of the record")
+    chosen: dict[str, Any] = {**given, "only": (only,) if isinstance(only, str) else tuple(only)}
+    chosen.pop("claims", None)
+    return Gate(Options(**chosen).validated(), None if claims is None else os.fspath(claims), update_claims)
+
+
+def _verify(gate: Gate, source: Source) -> Report:
+    report = gate.check(source)
+    gate.refuse_unmatched([report])
+    return report
+
+
+def parse(path: PathLike) -> Spec:
+    """Reads a file and its imports, and checks their names and types. It starts no solver."""
+    return _parse(read_source(os.fspath(path)))
+
+
+def parse_text(text: str, path: PathLike = "<text>") -> Spec:
+    """Like `parse`. `path` names the text in diagnostics, and imports are relative to it."""
+    return _parse(from_text(text, os.fspath(path)))
+
+
+def _parse(source: Source) -> Spec:
+    from rgverify.program.declarations import check_program
+    from rgverify.rules.locks import late_join_warnings
+
     with deep_recursion():
-        return check(source, options.validated())
+        program = check_program(source)
+        return Spec(
+            program.path,
+            imports=tuple(imported.path for imported in program.sources[:-1]),
+            procs=tuple(program.procs),
+            locks=tuple(lock.name for lock in program.locks),
+            systems=tuple(system.name for system in program.systems),
+            lemmas=tuple(lemma.label or lemma.span.text for lemma in program.lemmas),
+            warnings=(*program.warnings, *late_join_warnings(program)),
+        )
 
 
 def explore(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 from rgverify.diagnostics import Diagnostic, Location
@@ -117,6 +117,17 @@ class Violation:
 
 
 @dataclass(frozen=True)
+class ClaimChange:
+    """How what is claimed of one `subject`, such as `proc acquire`, differs from the record."""
+
+    subject: str
+    location: Location
+    message: str
+    removed: tuple[str, ...]
+    added: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class Report:
     """The outcome for one file. `claims` says what the verdict is about, and `assumptions` what it rests on."""
 
@@ -134,6 +145,9 @@ class Report:
     derivations: tuple[Derivation, ...] = field(default=(), repr=False)
     mid_states: tuple[MidState, ...] = field(default=(), repr=False)
     sources: Mapping[str, str] = field(default_factory=dict, repr=False)
+    claim_changes: tuple[ClaimChange, ...] = ()
+    # The patterns of `only` that match no obligation of this file.
+    _unmatched: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def proved(self) -> bool:
@@ -147,3 +161,54 @@ class Report:
 
     def __bool__(self) -> bool:
         return self.proved or self.verdict == "clean"
+
+    def __repr__(self) -> str:
+        verdict = self.verdict + " (partial)" * self.partial
+        return f"<Report {self.path!r}: {verdict}, {len(self.obligations)} obligations, {len(self.failures)} failures>"
+
+    def __str__(self) -> str:
+        """The text that the command line prints."""
+        from rgverify.report import lines, text
+
+        return lines.plain(list(text.file_report(self))).rstrip()
+
+
+@dataclass(frozen=True)
+class Suite:
+    """The outcome for several files."""
+
+    reports: tuple[Report, ...]
+
+    @property
+    def verdict(self) -> str:
+        return worst((report.verdict for report in self.reports), self.reports[0].verdict if self.reports else "error")
+
+    @property
+    def partial(self) -> bool:
+        return any(report.partial for report in self.reports)
+
+    @property
+    def proved(self) -> bool:
+        return self.verdict == "proved" and not self.partial
+
+    def __bool__(self) -> bool:
+        return bool(self.reports) and all(self.reports)
+
+    def __iter__(self) -> Iterator[Report]:
+        return iter(self.reports)
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.reports))
+
+
+@dataclass(frozen=True)
+class Spec:
+    """The names that a file and its imports declare. A lemma without a label goes by its text."""
+
+    path: str
+    imports: tuple[str, ...]
+    procs: tuple[str, ...]
+    locks: tuple[str, ...]
+    systems: tuple[str, ...]
+    lemmas: tuple[str, ...]
+    warnings: tuple[Diagnostic, ...]

@@ -1,45 +1,107 @@
 """`rgverify check`."""
 
-import sys
+import contextlib
+import os
+import re
+from collections.abc import Mapping
 from typing import Any
 
 import click
 
-from rgverify.checking.options import DEFAULT_TIMEOUT
+from rgverify.checking.options import DEFAULT_TIMEOUT, Progress
 from rgverify.cli import flags
+from rgverify.gate.settings import MOST_JOBS, MOST_SECONDS
+
+
+def _seconds(_: click.Context, __: click.Parameter, value: float) -> float:
+    if not 0 < value <= MOST_SECONDS:
+        raise click.BadParameter(f"it must be above 0, and at most {MOST_SECONDS:,}")
+    return value
+
+
+def _shard(_: click.Context, __: click.Parameter, value: str) -> tuple[int, int]:
+    found = re.fullmatch(r"(\d{1,9})/(\d{1,9})", value)
+    if not found or not 1 <= int(found[1]) <= int(found[2]):
+        raise click.BadParameter("write K/N with K from 1 to N, as in 2/4")
+    return int(found[1]), int(found[2])
 
 
 @click.command()
-@click.argument("paths", nargs=-1, required=True, metavar="PATH...")
+@click.argument("paths", nargs=-1, metavar="[PATH]...")
 @flags.memory
 @click.option(
     "--timeout",
-    type=click.FloatRange(0, 1e6, min_open=True),
+    type=float,
+    callback=_seconds,
     default=DEFAULT_TIMEOUT,
     show_default=True,
     metavar="SECONDS",
     help="The time limit for one obligation.",
 )
-@click.option("--format", "format_", type=click.Choice(["text", "json"]), default="text", show_default=True)
-@click.option("--strict", is_flag=True, help="Fail on warnings.")
+@flags.format_
+@flags.output
+@click.option("--strict/--no-strict", help="Fail on warnings.")
+@click.option("--claims", metavar="FILE", help="Fail if what is claimed differs from this record.")
+@click.option("--update-claims", is_flag=True, help="Renew the record, if the run passes.")
+@click.option("--no-claims", is_flag=True, help="Ignore the record that the settings name.")
+@click.option("--only", multiple=True, metavar="PATTERN", help="Check just the obligations whose id holds this.")
+@click.option("--shard", default="1/1", callback=_shard, metavar="K/N", help="Check part K of N of the obligations.")
+@click.option("--jobs", type=click.IntRange(1, MOST_JOBS), metavar="N", help="Solver processes; by default one a core.")
+@click.option("--watch", is_flag=True, help="Check again whenever a file changes.")
+@click.option("--cross-check/--no-cross-check", help="Have a second solver confirm the proofs.")
 @click.option("--seed", type=click.IntRange(0), default=0, metavar="N", help="The solver's random seed.")
 @click.option("--cache/--no-cache", default=True, help="Reuse proofs from earlier runs.")
-def check(paths: tuple[str, ...], format_: str, **options: Any) -> int:
-    """Prove all that the files claim. A folder means the .rg files below it."""
-    from rgverify import verify
-    from rgverify.cli import terminal
-    from rgverify.cli.files import report_or_errors, spec_files
-    from rgverify.report import json_report, text
-    from rgverify.results import EXIT_STATUS
+def check(watch: bool, **given: Any) -> int:
+    """Prove all that the files claim. A folder means the .rg files below it.
 
-    reports = []
-    for path in spec_files(paths):
-        with terminal.progress_bar(path) as progress:
-            reports.append(report_or_errors(path, options["memory"], lambda p: verify(p, progress=progress, **options)))
-        if format_ == "text":
-            terminal.show(text.file_report(reports[-1]))
-    if format_ == "text":
-        terminal.show(text.totals(reports))
-    else:
-        sys.stdout.write(json_report.render(reports))
-    return EXIT_STATUS[json_report.overall(reports)]
+    Flags that are left out come from [tool.rgverify] in pyproject.toml, and so may the paths.
+    """
+    if given["update_claims"] and (watch or given["no_claims"]):
+        raise click.UsageError(f"--update-claims cannot go with {'--watch' if watch else '--no-claims'}")
+    if watch:
+        from rgverify.cli.watch import on_each_change
+
+        on_each_change(given, lambda: _check_once(given))
+    return _check_once(given)
+
+
+def _check_once(given: Mapping[str, Any]) -> int:
+    from rgverify import Report, verify_all
+    from rgverify.cli import terminal
+    from rgverify.cli.output import Output
+    from rgverify.diagnostics import input_error, whole_file
+    from rgverify.report.lines import printable
+
+    output, bar = Output(given["format"], given["output"]), contextlib.ExitStack()
+    update: Progress | None = None
+
+    def start(path: str) -> None:
+        nonlocal update
+        update = bar.enter_context(terminal.progress_bar(path))
+
+    def advance(unit: str, done: int, total: int | None) -> None:
+        if update:
+            update(unit, done, total)
+
+    def done(report: Report) -> None:
+        bar.close()
+        output.add(report)
+
+    with output.catching_errors(), bar:
+        options = flags.with_settings(given["paths"], given)
+        output.format, _, paths = options.pop("format"), options.pop("output"), options.pop("paths")
+        claims = options["claims"] = None if options.pop("no_claims") else options["claims"]
+        if claims and output.path and os.path.realpath(claims) == os.path.realpath(output.path):
+            output.path = None
+            raise input_error(whole_file(claims), "the report would take the place of the claims record")
+        if not paths:
+            help = "name a file or a folder, or set `paths` under [tool.rgverify] in pyproject.toml"
+            raise input_error(whole_file(""), "there are no files to check", help)
+        if options["update_claims"] and claims is None:
+            help = "add `--claims FILE`, or set `claims` under [tool.rgverify] in pyproject.toml"
+            raise input_error(whole_file(""), "`--update-claims` has no record to renew", help)
+        suite = verify_all(paths, on_start=start, on_report=done, progress=advance, **options)
+        if options["update_claims"]:
+            outcome = "is up to date" if suite.verdict == "proved" else "was not renewed, since the run did not pass"
+            click.echo(printable(f"the claims record {claims} {outcome}"), err=True)
+    return output.finish()

@@ -1,9 +1,36 @@
-"""Flags that several subcommands share."""
+"""Flags that several subcommands share, and the settings behind them."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from rgverify.checking.options import MEMORY_MODELS
+from rgverify.report import FORMATS
+
+
+def _not_an_input(_: click.Context, __: click.Parameter, path: str | None) -> str | None:
+    if path == "":
+        raise click.BadParameter("the path is empty")
+    if path and (os.path.realpath(path).lower().endswith(".rg") or os.path.basename(path) == "pyproject.toml"):
+        raise click.BadParameter(f"the report would take the place of {path}")
+    return None if path == "-" else path
+
 
 memory = click.option(
     "--memory", type=click.Choice(MEMORY_MODELS), default="sc", show_default=True, help="The memory model."
 )
+format_ = click.option(
+    "--format", type=click.Choice(FORMATS), default="text", show_default=True, help="The form of the report."
+)
+output = click.option("--output", metavar="FILE", callback=_not_an_input, help="Write the report to this file.")
+
+
+def with_settings(paths: Sequence[str], given: Mapping[str, Any]) -> dict[str, Any]:
+    """The flags' values, with the project's settings for those that were left out. Raises InputError."""
+    from rgverify.gate import settings
+
+    source, stored = click.get_current_context().get_parameter_source, settings.load(paths)
+    return {**given, **{k: v for k, v in stored.items() if k in given and source(k) != ParameterSource.COMMANDLINE}}

@@ -1,6 +1,8 @@
 """The `rgverify` command. Each subcommand imports what it needs when it runs, to keep start-up short."""
 
 import io
+import itertools
+import os
 import signal
 import sys
 
@@ -10,8 +12,11 @@ from rgverify._version import VERSION
 from rgverify.cli.check import check
 from rgverify.cli.examples import examples
 from rgverify.cli.vcs import vcs
+from rgverify.report import FORMATS
 
+_ERROR = 2
 _INTERRUPTED = 130
+_CLOSED_PIPE = 141
 
 
 def _print_version(context: click.Context, _: click.Parameter, wanted: bool) -> None:
@@ -42,14 +47,52 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    # Unwinding is what kills the solver processes.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    # Unwinding is what kills the solver processes. A signal that is ignored, as under nohup, stays so.
+    for number in (getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)):
+        if signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, lambda number, _: sys.exit(128 + number))
     try:
-        status = rgverify.main(prog_name="rgverify", standalone_mode=False)
-    except click.ClickException as problem:
-        problem.show()
-        status = 2
+        status = _run()
+    except KeyboardInterrupt:
+        status = _INTERRUPTED
+    except OSError as problem:
+        # Not even the error could be written. Python would try again as it exits, and print a traceback.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        status = _CLOSED_PIPE if isinstance(problem, BrokenPipeError) else _ERROR
+    sys.exit(status)
+
+
+def _run() -> int:
+    try:
+        return rgverify.main(prog_name="rgverify", standalone_mode=False) or 0
+    except SystemExit as stop:
+        # Click ends with 1 on a closed pipe, and 1 means that a proof failed.
+        if isinstance(stop.__context__, BrokenPipeError):
+            return _CLOSED_PIPE
+        raise
     except click.Abort:
         click.echo("interrupted", err=True)
-        status = _INTERRUPTED
-    sys.exit(status or 0)
+        return _INTERRUPTED
+    except Exception as problem:
+        _explain(problem)
+        return _ERROR
+
+
+def _explain(problem: Exception) -> None:
+    from rgverify.cli.output import about_the_run, emit, internal_error
+    from rgverify.diagnostics import InputError, input_error, whole_file
+
+    format_ = _format_asked_for(sys.argv[1:])
+    if isinstance(problem, click.ClickException):
+        problem.show()
+        if format_ == "text":
+            return
+        problem = input_error(whole_file(""), problem.format_message())
+    emit([about_the_run(problem if isinstance(problem, InputError) else internal_error(problem))], format_)
+
+
+def _format_asked_for(arguments: list[str]) -> str:
+    """Read by hand, since Click may have refused the command line."""
+    words = [word for a in arguments for word in (a.split("=", 1) if a.startswith("--format=") else [a])]
+    asked = [value for flag, value in itertools.pairwise(words) if flag == "--format" and value in FORMATS]
+    return asked[-1] if asked else "text"

@@ -7,7 +7,7 @@ import sys
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TextIO
 
 from rgverify.checking.options import Progress
 from rgverify.report.lines import Line, plain, printable
@@ -18,16 +18,17 @@ if TYPE_CHECKING:
 _PATIENCE = 0.4
 
 
-def show(lines: Iterable[Line]) -> None:
-    if not sys.stdout.isatty() or os.environ.get("NO_COLOR"):
-        sys.stdout.write(plain(list(lines)))
-        sys.stdout.flush()
+def show(lines: Iterable[Line], stream: TextIO | None = None) -> None:
+    stream, lines = stream or sys.stdout, list(lines)
+    if not (lines and stream.isatty()) or os.environ.get("NO_COLOR"):
+        stream.write(plain(lines))
+        stream.flush()
         return
     from rich.console import Console
     from rich.text import Text
 
     texts = (Text.assemble(*((printable(text), style) for text, style in line)) for line in lines)
-    Console(soft_wrap=True).print(Text("\n").join(texts))
+    Console(file=stream, soft_wrap=True).print(Text("\n").join(texts))
 
 
 @contextmanager

@@ -23,13 +23,15 @@ def vcs(file: str, memory: str, folder: Path | None) -> int:
     from rgverify.checking.check import list_obligations
     from rgverify.checking.options import Options
     from rgverify.cli import terminal
-    from rgverify.cli.files import report_or_errors
+    from rgverify.gate.files import report_or_errors
     from rgverify.report import text
     from rgverify.report.derivation import derivation_tree
     from rgverify.report.lines import printable
     from rgverify.results import Report
     from rgverify.solver.query import standalone
     from rgverify.syntax.source import read_source
+
+    memory = flags.with_settings([file], {"memory": memory})["memory"]
 
     def derive(path: str) -> Report:
         report, obligations = list_obligations(read_source(path), Options(memory))

@@ -1,22 +1,25 @@
-"""The JSON report."""
+"""The JSON report. docs/report.schema.json describes it."""
 
 import json
 from collections.abc import Sequence
 
 from rgverify._version import VERSION
 from rgverify.diagnostics import Diagnostic, Location
-from rgverify.results import Counterexample, Obligation, Report, Row, Violation, worst
+from rgverify.results import ClaimChange, Counterexample, Obligation, Report, Row, Suite, Violation
 
 _Object = dict[str, object]
 
 
-def overall(reports: Sequence[Report]) -> str:
-    return worst((report.verdict for report in reports), reports[0].verdict if reports else "error")
-
-
-def render(reports: Sequence[Report]) -> str:
-    files = [_file(report) for report in reports]
-    return json.dumps({"schema": 1, "version": VERSION, "verdict": overall(reports), "files": files}) + "\n"
+def render(suite: Suite) -> str:
+    whole = {
+        "schema": 1,
+        "version": VERSION,
+        "verdict": suite.verdict,
+        "partial": suite.partial,
+        "errors": [_diagnostic(error) for report in suite if not report.path for error in report.errors],
+        "files": [_file(report) for report in suite if report.path],
+    }
+    return json.dumps(whole) + "\n"
 
 
 def _place(location: Location) -> _Object:
@@ -38,6 +41,7 @@ def _file(report: Report) -> _Object:
         "warnings": [_diagnostic(warning) for warning in report.warnings],
         "obligations": [_obligation(obligation) for obligation in report.obligations],
         "violations": [_violation(violation) for violation in report.violations],
+        "claim_changes": [_claim_change(change) for change in report.claim_changes],
         "claims": report.claims,
         "assumptions": report.assumptions,
         "notes": report.notes,
@@ -48,6 +52,16 @@ def _diagnostic(found: Diagnostic) -> _Object:
     # Readers often show the message alone, and the remedy should not be lost there.
     message = f"{found.message}; {found.help}" if found.help else found.message
     return {**_place(found.location), "kind": found.kind, "message": message, "help": found.help}
+
+
+def _claim_change(change: ClaimChange) -> _Object:
+    return {
+        "subject": change.subject,
+        **_place(change.location),
+        "message": change.message,
+        "removed": change.removed,
+        "added": change.added,
+    }
 
 
 def _obligation(obligation: Obligation) -> _Object:

@@ -5,9 +5,14 @@ from collections.abc import Iterator, Sequence
 
 from rgverify.diagnostics import Diagnostic, Location
 from rgverify.report.lines import Line, excerpt, table
-from rgverify.results import Counterexample, Obligation, Report, Violation
+from rgverify.results import ClaimChange, Counterexample, Obligation, Report, TraceStep, Violation
 
-STYLES = {"proved": "bold green", "clean": "bold green", "unknown": "bold yellow", "warning": "bold yellow"}
+STYLES = {
+    **dict.fromkeys(("proved", "clean"), "bold green"),
+    **dict.fromkeys(("unknown", "warning", "partly proved", "skipped"), "bold yellow"),
+}
+RENEW = "if this is meant, run `rgverify check` with `--update-claims`, and commit the record"
+SAMPLED = "the replay judged a quantifier over an endless type on a sample of its values"
 _MOST_ROWS = 24
 
 
@@ -24,7 +29,10 @@ def file_report(report: Report) -> Iterator[Line]:
         yield from failure(obligation)
     for violation in report.violations:
         yield from bad_run(violation, "this really happens" if report.obligations else "")
-    yield from summary(report)
+    for change in report.claim_changes:
+        yield from claim_change(change)
+    if report.path:
+        yield from summary(report)
 
 
 def _heading(severity: str, kind: str, message: str, location: Location, owner: str, margin: int) -> Iterator[Line]:
@@ -33,7 +41,8 @@ def _heading(severity: str, kind: str, message: str, location: Location, owner: 
         (f": {message}", "bold"),
     ]
     place = str(location) if location.source_line else location.path
-    yield [(f"{'':{margin}}--> ", "blue"), (place + (f" in {owner}" if owner else ""), "")]
+    if place:
+        yield [(f"{'':{margin}}--> ", "blue"), (place + (f" in {owner}" if owner else ""), "")]
     if location.source_line.strip():
         yield [(f"{'':{margin}} |", "blue")]
     yield from excerpt(location, margin, style_of(severity))
@@ -51,11 +60,23 @@ def diagnostic(found: Diagnostic, severity: str) -> Iterator[Line]:
     yield []
 
 
+def claim_change(change: ClaimChange) -> Iterator[Line]:
+    margin = max(len(str(change.location.line)), 2)
+    yield from _heading("error", "claims", change.message, change.location, "", margin)
+    yield from ([(f"{'':{margin}} - {claim}", "red")] for claim in change.removed)
+    yield from ([(f"{'':{margin}} + {claim}", "green")] for claim in change.added)
+    yield from _remark("help", RENEW, margin)
+    yield []
+
+
+def headline(obligation: Obligation) -> str:
+    message = obligation.message + (f": {obligation.label}" if obligation.label else "")
+    return f"could not rule out that {message}" if obligation.verdict == "unknown" else message
+
+
 def failure(obligation: Obligation) -> Iterator[Line]:
     margin = max(2, *(len(str(place.line)) for place in (obligation.location, *obligation.related)))
-    severity, message = "error", obligation.message + (f": {obligation.label}" if obligation.label else "")
-    if obligation.verdict == "unknown":
-        severity, message = "unknown", f"could not rule out that {message}"
+    severity, message = "unknown" if obligation.verdict == "unknown" else "error", headline(obligation)
     owner = obligation.owner if obligation.owner not in ("program", "lemma") else ""
     yield from _heading(severity, obligation.kind, message, obligation.location, owner, margin)
     for place in obligation.related:
@@ -87,9 +108,14 @@ def _counterexample(example: Counterexample, margin: int) -> Iterator[Line]:
             )
         ]
     if example.sampled:
-        yield from _remark(
-            "note", "the replay judged a quantifier over an endless type on a sample of its values", margin
-        )
+        yield from _remark("note", SAMPLED, margin)
+
+
+def effects(step: TraceStep) -> str:
+    remarks = [f"{place} = {value}" for place, value in step.changes.items()]
+    if step.overtakes:
+        remarks.append(f"(overtakes line {', '.join(dict.fromkeys(str(p.line) for p in step.overtakes))})")
+    return ", ".join(remarks)
 
 
 def bad_run(violation: Violation, lead: str = "") -> Iterator[Line]:
@@ -100,10 +126,7 @@ def bad_run(violation: Violation, lead: str = "") -> Iterator[Line]:
     rows = [["", *violation.threads, "changes"]]
     for number, step in enumerate(violation.trace, 1):
         action = f"{step.location.line}: {step.action if len(step.action) < 50 else step.action[:47] + '...'}"
-        remarks = [f"{place} = {value}" for place, value in step.changes.items()]
-        if step.overtakes:
-            remarks.append(f"(overtakes line {', '.join(dict.fromkeys(str(p.line) for p in step.overtakes))})")
-        rows.append([str(number), *(action * (t == step.thread) for t in violation.threads), ", ".join(remarks)])
+        rows.append([str(number), *(action * (t == step.thread) for t in violation.threads), effects(step)])
     for position, text in enumerate(table(rows, gap=2) if violation.trace else ()):
         yield [(f"{'':{margin}} {text}", "" if position else "bold")]
     yield []
@@ -111,6 +134,13 @@ def bad_run(violation: Violation, lead: str = "") -> Iterator[Line]:
 
 def _count(number: int, noun: str) -> str:
     return f"{number} {noun}{'s' * (number != 1)}"
+
+
+def shown_verdict(report: Report) -> str:
+    """A partial run must not read as a proof."""
+    if report.verdict == "proved" and report.partial:
+        return "partly proved" if report.obligations else "skipped"
+    return report.verdict
 
 
 def summary(report: Report) -> Iterator[Line]:
@@ -122,11 +152,15 @@ def summary(report: Report) -> Iterator[Line]:
         detail = " and ".join(f"{tally[v]} {v}" for v in ("failed", "unknown") if tally[v]) + f" of {total}"
     elif report.violations:
         detail = _count(len(report.violations), "bad run")
+    elif report.claim_changes:
+        detail = "its claims differ from the record"
+    elif report.verdict == "failed" and report.warnings:
+        detail = _count(len(report.warnings), "warning")
     else:
         detail = total if report.obligations or report.partial else "no bad run found"
-    verdict = "partly proved" if report.verdict == "proved" and report.partial else report.verdict
+    verdict = shown_verdict(report)
     memory = f" under {report.memory}" if report.memory != "sc" else ""
-    yield [(verdict, style_of(report.verdict)), (f" {report.path}{memory}: {detail}", "")]
+    yield [(verdict, style_of(verdict)), (f" {report.path}{memory}: {detail}", "")]
     if report.proved:
         yield from ([(f"  {claim}", "")] for claim in report.claims)
         yield from ([(f"  assuming {assumption}", "dim")] for assumption in report.assumptions)
@@ -134,8 +168,9 @@ def summary(report: Report) -> Iterator[Line]:
 
 
 def totals(reports: Sequence[Report]) -> Iterator[Line]:
+    reports = [report for report in reports if report.path]
     if len(reports) > 1:
-        tally = Counter(report.verdict for report in reports)
+        tally = Counter(map(shown_verdict, reports))
         yield []
         yield [
             (

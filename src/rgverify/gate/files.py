@@ -1,4 +1,4 @@
-"""From the paths on the command line to one report a file."""
+"""From paths to one report a file."""
 
 import os
 from collections.abc import Callable, Iterable, Iterator
@@ -16,6 +16,10 @@ def spec_files(paths: Iterable[str]) -> list[str]:
     return list(unique.values())
 
 
+def is_spec(name: str) -> bool:
+    return name.lower().endswith(".rg") and name[0] != "."
+
+
 def _below(folder: str) -> Iterator[str]:
     unreadable: list[OSError] = []
     for here, folders, names in os.walk(folder, onerror=unreadable.append) if os.path.isdir(folder) else ():
@@ -23,14 +27,14 @@ def _below(folder: str) -> Iterator[str]:
         folders[:] = sorted(
             f for f in folders if f[0] != "." and not os.path.exists(os.path.join(here, f, "pyvenv.cfg"))
         )
-        yield from (
-            os.path.join(here, name) for name in sorted(names) if name.lower().endswith(".rg") and name[0] != "."
-        )
+        yield from (os.path.join(here, name) for name in sorted(names) if is_spec(name))
     yield from (problem.filename for problem in unreadable)
 
 
 def report_or_errors(path: str, memory: str, run: Callable[[str], Report]) -> Report:
     try:
+        if not path:
+            raise input_error(whole_file(path), "one of the paths is empty")
         if os.path.isdir(path):
             raise input_error(whole_file(path), "there is no `.rg` file to read in this folder")
         return run(path)
