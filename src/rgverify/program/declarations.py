@@ -101,8 +101,10 @@ class _Checker:
         )
 
     def _signature(self, proc: tree.Proc) -> Signature | None:
+        results = {binder.name for binder in proc.results}
+
         def variable(binder: tree.Binder) -> Var:
-            role = "parameter" if binder in proc.parameters else "private"
+            role = "private" if binder.name in results else "parameter"
             return self.symbols.fresh(binder.name.text, self.symbols.resolve(binder.type), role, binder.ghost)
 
         try:

@@ -5,7 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 from rgverify import _limits
-from rgverify.diagnostics import Span
+from rgverify.diagnostics import Span, input_error
 from rgverify.logic import terms, types
 from rgverify.logic.terms import Term, Var
 from rgverify.logic.types import BOOL, INT, Type
@@ -42,6 +42,8 @@ class Expressions:
         self._expanding: list[str] = []
         self._uses: set[str] = set()
         self._depth = 0
+        self._visits = 0
+        self._total = 0
 
     def use(self, feature: str, span: Span, context: Context) -> None:
         self._uses.add(feature)
@@ -93,6 +95,11 @@ class Expressions:
         return [found[k] for k in range(len(exprs))], common or hint or INT
 
     def infer(self, expr: Expr, context: Context, hint: Type | None = None) -> Term:
+        """Every expression passes through here, so this is where the limits are kept."""
+        # A chain checks its inner operands twice, so the work may double at each level even when it all fails.
+        self._visits = self._visits + 1 if self._depth else 1
+        self._total += 1
+        self._check_size(self._visits, expr.span)
         self._depth += 1
         try:
             term = self._infer(expr, context, hint) if self._depth <= 4 * _limits.NESTING else None
@@ -100,9 +107,16 @@ class Expressions:
             self._depth -= 1
         if term is None or term.depth > 2 * _limits.NESTING:
             self.reject(expr.span, f"definitions nest deeper here than the limit of {2 * _limits.NESTING} levels")
-        if term.size > _limits.EXPANDED_TERMS:
-            self.reject(expr.span, f"this expands to more than the limit of {_limits.EXPANDED_TERMS:,} terms")
+        self._total += term.args[0].size if term.op == "def" else 0
+        self._check_size(term.size, expr.span)
         return term
+
+    def _check_size(self, size: int, span: Span) -> None:
+        """Ends the whole check, since going on to find more errors would be slow."""
+        if size > _limits.EXPANDED_TERMS:
+            raise input_error(span, f"this expands to more than the limit of {_limits.EXPANDED_TERMS:,} terms")
+        if self._total > _limits.PROGRAM_TERMS:
+            raise input_error(span, f"the program expands to more than the limit of {_limits.PROGRAM_TERMS:,} terms")
 
     def _infer(self, expr: Expr, context: Context, hint: Type | None) -> Term:
         op, args, span = expr.op, expr.args, expr.span

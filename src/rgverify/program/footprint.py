@@ -50,6 +50,22 @@ def writes(program: Program, block: Block) -> frozenset[Var]:
     return frozenset([*_own_writes(block), *(v for v in called if v.is_state)])
 
 
+def state_written(program: Program) -> dict[str, set[Var]]:
+    """The state that each proc may change, through its calls too. One pass serves all procs."""
+    written = {name: {v for v in _own_writes(proc.body) if v.is_state} for name, proc in program.procs.items()}
+    callers: dict[str, list[str]] = {name: [] for name in written}
+    for name, proc in program.procs.items():
+        for callee in {s.proc for s in statements(proc.body) if isinstance(s, Call)}:
+            callers[callee].append(name)
+    pending = list(written)
+    while pending:
+        for caller in callers[callee := pending.pop()]:
+            if not written[callee] <= written[caller]:
+                written[caller] |= written[callee]
+                pending.append(caller)
+    return written
+
+
 def _own_writes(block: Block) -> Iterator[Var]:
     for statement in statements(block):
         if isinstance(statement, Step):

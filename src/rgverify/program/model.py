@@ -13,10 +13,13 @@ ORDERS = ("relaxed", "acquire", "release", "acq_rel", "seq_cst")
 
 
 class Clause(NamedTuple):
+    """`span` is that of the expression. `whole` takes in the keyword, if the clause stands in the text."""
+
     keyword: str
     term: Term
     span: Span
     label: str = ""
+    whole: Span | None = None
 
 
 class Assign(NamedTuple):

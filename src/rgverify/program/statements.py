@@ -46,7 +46,7 @@ def check_clauses(
     for clause in (c for c in written if c.keyword == keyword):
         with contextlib.suppress(RejectedError):
             term = expressions.expect(clause.expr, BOOL, context)
-            checked.append(model.Clause(keyword, term, clause.expr.span, clause.label))
+            checked.append(model.Clause(keyword, term, clause.expr.span, clause.label, clause.span))
     return tuple(checked)
 
 
@@ -189,17 +189,28 @@ class Statements:
         return tuple(effects)
 
     def place(self, expr: Expr, site: Site) -> Term:
-        place = unwrapped(self.expressions.infer(expr, site.code("a place", ghost=True)))
-        found = places.path_of(place)
-        if found is None or not found[0].can_change:
-            role = found[0].role if found else ""
-            why = {"const": "a constant", "parameter": "a parameter, which is read-only"}.get(role, "not a place")
-            self.reject(expr.span, f"cannot assign to `{expr.span.text}`: it is {why}")
-        if found[0].role == "local" and places.indices(place)[0] != self.symbols.self_:
-            self.reject(expr.span, f"cannot assign to `{expr.span.text}`: only its own thread changes a `local`")
-        if not found[0].ghost:
+        written = self.expressions.infer(expr, site.code("a place", ghost=True))
+        if reason := self._why_not_assignable(expr, written):
+            self.reject(expr.span, f"cannot assign to `{expr.span.text}`: {reason}")
+        if not places.root(written).ghost:
             self.expressions.infer(expr, site.code("a real address"))
+        # A def may show a place at a wider type than it has, and a store must fit the one that it has.
+        variable, accessors = places.path(written)
+        place: Term = variable
+        for step in accessors:
+            type_ = place.type.field(step.value) if step.op == "field" else place.type.element
+            place = Term(step.op, (place, *step.args[1:]), type_, step.value, step.span)
         return place
+
+    def _why_not_assignable(self, expr: Expr, place: Term) -> str:
+        found = places.path_of(place)
+        if found is None or (expr.op == "call" and expr.text not in self.symbols.callables):
+            return "it is not a place"
+        role = found[0].role
+        if role == "local" and unwrapped(places.indices(place)[0]) != self.symbols.self_:
+            return "only its own thread changes a `local`"
+        reasons = {"const": "it is a constant", "parameter": "it is a parameter, which is read-only"}
+        return "" if found[0].can_change else reasons.get(role, "it is not a place")
 
     def _signature(self, value: Expr) -> Signature | None:
         if value.op != "call" or value.text not in self.signatures:

@@ -13,7 +13,6 @@ from rgverify.logic.types import Type
 from rgverify.syntax import tree
 
 _T = TypeVar("_T")
-_MOST_FIELDS = 1000
 _TYPE_HABITS = {
     "seq": "list", "array": "map<int, T>", "boolean": "bool", "unsigned": "nat", "uint": "nat",
     **{f"uint{bits}_t": f"u{bits}" for bits in (8, 16, 32, 64)},
@@ -109,8 +108,8 @@ class Symbols:
     def _named(self, name: str, span: Span) -> Type:
         if name in self._in_progress:
             self.reject(span, f"struct `{name}` contains itself", f"use a reference, `*{name}?`")
-        if len(self._in_progress) > _limits.NESTING // 10:
-            self.reject(span, f"structs nest deeper than the limit of {_limits.NESTING // 10}")
+        if len(self._in_progress) >= _limits.STRUCT_NESTING:
+            self.reject(span, f"structs nest deeper than the limit of {_limits.STRUCT_NESTING}")
         if name not in self.types:
             self.types[name] = None
             self._in_progress.append(name)
@@ -139,8 +138,8 @@ class Symbols:
         if len(fields) < len(members):
             raise RejectedError
         self._sizes[name] = sum(map(self._size, fields.values())) or 1
-        if self._sizes[name] > _MOST_FIELDS:
-            self.reject(span, f"struct `{name}` holds more than the limit of {_MOST_FIELDS} fields in all")
+        if self._sizes[name] > _limits.STRUCT_FIELDS:
+            self.reject(span, f"struct `{name}` holds more than the limit of {_limits.STRUCT_FIELDS:,} fields in all")
         for field, type_ in fields.items():
             cells = Var(f"{name}.{field}", types.map_of(types.reference_to(name), type_), "heap")
             self.heap[name, field], self.declared_at[cells] = cells, span

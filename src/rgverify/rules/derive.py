@@ -3,14 +3,15 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
+from rgverify.diagnostics import Span
 from rgverify.logic.terms import TRUE
 from rgverify.program.model import Clause
-from rgverify.rules.commands import Duty, ProcRules, without_lemmas
+from rgverify.rules.commands import Duty, ProcRules
 from rgverify.rules.locks import duties, lock_rule
-from rgverify.rules.obligation import Derivation, Obligation, Premises, by, conjuncts, named
+from rgverify.rules.obligation import Derivation, Fact, Obligation, Premises, by, conjuncts, named
 from rgverify.rules.outline import Outline
 from rgverify.rules.systems import SystemRules
-from rgverify.rules.theory import Theory, defined
+from rgverify.rules.theory import Theory, defined, without_lemmas
 
 
 def rules_for_procs(theory: Theory) -> list[ProcRules]:
@@ -45,25 +46,36 @@ def _shared_clauses(theory: Theory) -> Iterator[Obligation]:
     yield from defined(relied, theory.under(theory.environment("another thread", ())))
     promised = theory.guarantee[: len(conjuncts(program.contracts))]
     yield from defined(program.guarantee, theory.under(theory.own_move("a step", promised, program.state)))
-    any_step = without_lemmas(theory.environment("another thread", theory.rely))
-    for clauses, known, fault in (
-        (program.assumptions, theory.assumed, "no values meet the assumptions"),
-        (program.invariants, theory.given, "no state meets the invariant"),
-        (relied, [*theory.given, *any_step], "no step at all meets the contracts and relies"),
-    ):
-        if clauses:
-            yield Obligation("vacuous", clauses[0].span, Premises(known), TRUE, fault)
+    if program.assumptions:
+        yield _can_be_met(program.assumptions, theory.assumed, "no values meet the assumptions")
+    if program.invariants:
+        yield _can_be_met(program.invariants, theory.given, "no state meets the invariant")
+    if relied:
+        any_step = without_lemmas(theory.environment("another thread", theory.rely))
+        yield _can_be_met(relied, [*theory.given, *any_step], "no step at all meets the contracts and relies")
+
+
+def _can_be_met(clauses: Sequence[Clause], known: Sequence[Fact], fault: str) -> Obligation:
+    """Reported in the importer, if it adds clauses: what it imports is likely right by itself."""
+    first = next(clause for clause in clauses if clause.span.source is clauses[-1].span.source)
+    return Obligation("vacuous", _on_first_line(first, first.span), Premises(known), TRUE, fault)
 
 
 def _lemmas(theory: Theory) -> Iterator[tuple[Clause, Derivation]]:
-    """Each lemma follows from the invariant and the lemmas before it."""
     earlier = 0
     for lemma in theory.program.lemmas:
-        premises, parts = Premises([*theory.given, *theory.lemmas[:earlier]]), conjuncts([lemma])
-        fault = "this lemma does not follow from the invariant" if theory.invariant else "this lemma is not always true"
-        goals = [Obligation("lemma", part.span, premises, part.term, fault, part) for part in parts]
-        yield (
-            lemma,
-            by("lemma", f"lemma {lemma.label}".rstrip(), lemma.span, [*defined([lemma], premises), *goals]),
-        )
-        earlier += len(parts)
+        premises = Premises([*theory.given, *theory.lemmas[:earlier]])
+        yield lemma, by("lemma", f"lemma {lemma.label}".rstrip(), lemma.span, _lemma(theory, lemma, premises))
+        earlier += len(conjuncts([lemma]))
+
+
+def _lemma(theory: Theory, lemma: Clause, premises: Premises) -> Iterator[Obligation]:
+    """I ∧ the lemmas before it ⇒ the lemma."""
+    yield from defined([lemma], premises)
+    fault = "this lemma does not follow from the invariant" if theory.invariant else "this lemma is not always true"
+    for part in conjuncts([lemma]):
+        yield Obligation("lemma", _on_first_line(lemma, part.span), premises, part.term, fault, part)
+
+
+def _on_first_line(declaration: Clause, part: Span) -> Span:
+    return declaration.whole if declaration.whole and declaration.whole.line != part.line else part

@@ -41,6 +41,9 @@ class Point:
         self.incoming: list[Edge] = []
         self.outgoing: list[Edge] = []
 
+    def can_name(self, variable: Var) -> bool:
+        return not variable.copy and variable.role != "bound" and (variable.role != "private" or variable in self.scope)
+
 
 class Edge:
     """`rule` is asgn, spin-loop, if, while, conseq (into a call), return (out of one), seq or par."""

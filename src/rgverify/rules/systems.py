@@ -5,9 +5,9 @@ from itertools import combinations
 
 from rgverify.logic.terms import TRUE, Term, conjunction, equal, implication, negation
 from rgverify.program.model import Clause, Run, System
-from rgverify.rules.commands import Specification, specification, without_lemmas
 from rgverify.rules.obligation import Derivation, Fact, Obligation, Premises, by, conjuncts, facts
-from rgverify.rules.theory import Theory, across, defined
+from rgverify.rules.specification import Specification, specification
+from rgverify.rules.theory import Theory, a_change, across, defined, without_lemmas
 
 
 class SystemRules:
@@ -37,11 +37,12 @@ class SystemRules:
         return conjunction(negation(equal(self_, r.thread)) for r in self.system.runs if r.thread is not None)
 
     def init(self) -> Iterator[Obligation]:
+        """p ⇒ I ∧ ⋀ pᵢ, for threads that differ."""
         theory, system = self.theory, self.system
         bare = Premises([*theory.assumed, *self.start])
         yield Obligation("vacuous", system.span, bare, TRUE, "no state meets this system's `pre`")
-        # The pre establishes the invariant, so its meaning cannot rest on it.
-        yield from defined(system.pre, Premises(theory.assumed))
+        # No circle: the pre must imply the invariant whatever value an undefined operation in it has.
+        yield from defined(system.pre, Premises(theory.given))
         where = system.pre[0].span if system.pre else system.span
         for part in theory.invariant:
             yield Obligation("init", where, bare, part.term, "the initial state may not meet the invariant", part)
@@ -80,7 +81,7 @@ class SystemRules:
                     yield Obligation("compatible", mover.span, premises, goal, fault, part)
 
     def outside(self) -> Iterator[Obligation]:
-        """r ⇒ rᵢ and gᵢ ⇒ g. A system with no rely is closed: nothing else runs."""
+        """r ⇒ rᵢ and gᵢ ⇒ g ∨ id. A system with no rely is closed: nothing else runs."""
         theory, system = self.theory, self.system
         any_step = theory.under(theory.environment("a step", (), theory.locals), self.timeless)
         yield from defined(system.rely, any_step)
@@ -94,7 +95,8 @@ class SystemRules:
             for part in spec.rely if system.rely else ():
                 fault = f"the system's rely does not give what `{run.proc}` relies on"
                 yield Obligation("compatible", run.span, premises, across(part.term, outside.after), fault, part)
-            premises = self.step_of(run, spec)
+            step = self.step_of(run, spec)
+            premises = step.also(a_change(step.after))
             for part in conjuncts(system.guarantee):
                 fault = f"`{run.proc}` does not promise what the system guarantees"
                 yield Obligation("guarantee", part.span, premises, across(part.term, premises.after), fault, part)

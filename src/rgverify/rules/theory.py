@@ -7,6 +7,7 @@ from rgverify.logic.definedness import conditions
 from rgverify.logic.terms import (
     Term,
     Var,
+    disjunction,
     equal,
     for_all,
     implication,
@@ -15,6 +16,7 @@ from rgverify.logic.terms import (
     select,
     substitute,
 )
+from rgverify.program import footprint
 from rgverify.program.model import Clause, Program
 from rgverify.rules.obligation import Conjunct, Fact, Obligation, Premises, conjuncts, facts
 
@@ -35,12 +37,25 @@ def across(relation: Term, after: Mapping[Var, Term]) -> Term:
     return substitute(relation, {v: value for v, value in later.items() if value != v})
 
 
+def a_change(after: Mapping[Var, Term]) -> Fact:
+    """¬id. A step that changes nothing meets every guarantee, so only the others are judged."""
+    return Fact("a change", disjunction(negation(equal(later, v)) for v, later in after.items()))
+
+
+def without_lemmas(move: Move) -> list[Fact]:
+    """A false lemma is its own failure, and should not make premises look contradictory."""
+    return [fact for fact in move.facts if not fact.name.startswith("later lemma")]
+
+
 class Theory:
+    """`given` are the assumptions and the invariant; `known` adds the lemmas. `writes` is each proc's frame."""
+
     def __init__(self, program: Program) -> None:
         self.program = program
         self.self_ = program.self_
         self.other = Var("other", self.self_.type, "bound", copy="#thread")
         self.locals = [v for v in program.state if v.role == "local"]
+        self.writes = footprint.state_written(program)
         self.assumed = facts("assume", conjuncts(program.assumptions))
         self.invariant = conjuncts(program.invariants)
         self.given = [*self.assumed, *facts("invariant", self.invariant)]

@@ -50,7 +50,8 @@ class Builder:
     def deeper(self, depth: int, node: Node, levels: int = 1) -> int:
         if depth + levels > _limits.NESTING:
             message = f"this is nested deeper than the limit of {_limits.NESTING} levels"
-            raise input_error(self.span(_edge_token(node, 0)), message, "name a part of it")
+            help = "split it up; each `else if`, and each operator of a sum or product, counts as a level"
+            raise input_error(self.span(_edge_token(node, 0)), message, help)
         return depth + levels
 
     def declaration(self, node: Node) -> tree.Declaration:
