@@ -1,8 +1,12 @@
-// The ticket lock of ticket.rg on 8-bit counters, which wrap around.
-// It is right for up to 256 threads. A 257th could draw the holder's ticket, and walk in.
+// The ticket lock of ticket.rg on counters of one byte, which wrap around.
+// Tickets go up by `step`: 1 uses the whole byte, and 16 makes a four-bit counter of its upper half.
 
-// An `assume` is taken on trust, and the report of a proof repeats it.
-assume few_threads: thread_count() <= 256
+const step: u8
+assume step > 0
+
+// With step 1 this allows 256 threads. One more could draw the holder's ticket, and walk in: delete the
+// line to see it. An `assume` is taken on trust, so the report of a proof repeats it.
+assume few_threads: thread_count() * int(step) <= 256
 
 var next, serving: u8
 local ticket: u8
@@ -10,8 +14,8 @@ ghost var q: list<Thread>   // the holder, then the waiters
 
 // `u8(n)` is n modulo 256, and arithmetic on `u8` wraps.
 invariant queue_distinct: distinct(q)
-invariant tickets_out:    next == serving + u8(len(q))
-invariant in_order:       forall t in q :: ticket@t == serving + u8(index(q, t))
+invariant tickets_out:    next == serving + u8(len(q) * int(step))
+invariant in_order:       forall t in q :: ticket@t == serving + u8(index(q, t) * int(step))
 
 // The one place that needs the bound: a queue without repeats is no longer than the number of threads.
 lemma served_is_head: self in q && ticket == serving ==> hd(q) == self
@@ -25,7 +29,7 @@ proc acquire()
   pre  self !in q
   post holding()
 {
-  atomic { ticket := fetch_add(next, 1); q := q ++ [self]; }
+  atomic { ticket := fetch_add(next, step); q := q ++ [self]; }
   await load(serving, acquire) == ticket;
 }
 
@@ -34,7 +38,7 @@ proc release()
   post self !in q
 {
   var current := serving;
-  atomic { store(serving, current + 1, release); q := tl(q); }
+  atomic { store(serving, current + step, release); q := tl(q); }
 }
 
 proc worker()

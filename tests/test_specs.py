@@ -1,0 +1,226 @@
+"""Each shipped spec is proved, and is refused once its code has a real fault."""
+
+from typing import NamedTuple
+
+import pytest
+from support import SPECS, assert_proved, check, faults
+
+NAMES = sorted(path.stem for path in SPECS.glob("*.rg"))
+FAIR = {"queued_lock", "ticket", "ticket_wrapping", "mcs", "peterson", "array_lock", "array_lock_n_slots"}
+FAIR |= {"clh", "clh_arm", "clh_scott", "clh_mixed", "counter"}
+BOUND = "assume few_threads: thread_count() * int(step) <= 256"
+
+
+class Fault(NamedTuple):
+    """The first `old` in the spec becomes `new`. Then `kind` fails on the first line that holds `at`.
+
+    A bad run takes `threads` threads, each going `rounds` times round its loop.
+    """
+
+    spec: str
+    old: str
+    new: str
+    kind: str
+    at: str
+    name: str
+    threads: int = 2
+    rounds: int = 1
+
+    @property
+    def id(self):
+        return f"{self.spec}-{self.name}"
+
+    @property
+    def text(self):
+        return edited(self.spec, self.old, self.new)
+
+
+FAULTS = [
+    Fault("generic_lock", "await free; ", "", "guarantee", at="free, holder := false, self", name="no_wait"),
+    Fault("queued_lock", "q := q ++ [self];", "q := [self] ++ q;", "guarantee", at="[self] ++ q", name="jumps_queue"),
+    Fault(
+        "clh",
+        "procs[self].node := procs[self].tmp;",
+        "skip;",
+        "establish",
+        at="post idle()",
+        name="keeps_node",
+        rounds=2,
+    ),
+    Fault(
+        "clh_arm",
+        "procs[self].node->status := Pending;",
+        "skip;",
+        "establish",
+        at="assert idle() && procs[self].node->status == Pending",
+        name="never_pending",
+    ),
+    Fault(
+        "clh_scott",
+        "node := spare;",
+        "node := node->pred;",
+        "establish",
+        at="post idle()",
+        name="reads_node_after_giving_it_away",
+        rounds=2,
+    ),
+    Fault(
+        "clh_mixed",
+        "procs[self].tmp := prev;",
+        "procs[self].node->pred := prev;",
+        "establish",
+        at="post sel4_holding()",
+        name="saves_as_scott_but_releases_as_sel4",
+        rounds=2,
+    ),
+    Fault(
+        "counter",
+        "  acquire();\n  var seen := count;\n",
+        "  var seen := count;\n  acquire();\n",
+        "invariant",
+        at="count := seen + 1",
+        name="reads_before_locking",
+    ),
+    Fault(
+        "array_lock",
+        "atomic { slots[slot] := Pending; passing := true; }",
+        "atomic { slots[slot] := Granted; passing := true; }",
+        "invariant",
+        at="passing := true",
+        name="leaves_slot_granted",
+        rounds=2,
+    ),
+    Fault(
+        "array_lock_n_slots",
+        "slots[wrap(slot + 1)]",
+        "slots[slot + 1]",
+        "invariant",
+        at="atomic {\n    store(slots[",
+        name="runs_off_the_ring",
+    ),
+    Fault(
+        "ticket",
+        "atomic { ticket := fetch_add(next, 1);",
+        "ticket := next;\n  atomic { next := ticket + 1;",
+        "invariant",
+        at="next := ticket + 1",
+        name="draws_in_two_steps",
+    ),
+    Fault(
+        "ticket_wrapping",
+        "load(serving, acquire) == ticket",
+        "load(serving, acquire) >= ticket",
+        "establish",
+        at="post holding()",
+        name="orders_wrapped_tickets",
+    ),
+    Fault(
+        "mcs",
+        "await node[self]->next != null;",
+        "skip;",
+        "establish",
+        at="assert holding() && node[self]->next != null",
+        name="does_not_wait_for_link",
+    ),
+    Fault(
+        "cas_lock",
+        "won := cas(locked, false, true, acquire);",
+        "locked := true; won := true;",
+        "invariant",
+        at="locked := true",
+        name="tests_then_sets",
+    ),
+    Fault(
+        "ttas",
+        "return !was_locked;",
+        "return true;",
+        "establish",
+        at="post mine == won",
+        name="ignores_the_swap",
+    ),
+    Fault(
+        "peterson",
+        "store(turn, other(), seq_cst)",
+        "store(turn, self, seq_cst)",
+        "invariant",
+        at="store(turn",
+        name="takes_the_turn",
+    ),
+    Fault(
+        "rwlock",
+        "won := cas(free, seen, seen - 1, acquire);",
+        "free := seen - 1; won := true;",
+        "invariant",
+        at="free := seen - 1",
+        name="counts_without_cas",
+    ),
+    Fault(
+        "seqlock",
+        "while start % 2 == 1 invariant",
+        "while false invariant",
+        "establish",
+        at="assert start % 2 == 0",
+        name="reads_during_a_write",
+    ),
+]
+
+
+def path_of(spec):
+    return SPECS / f"{spec}.rg"
+
+
+def text_of(spec):
+    return path_of(spec).read_text(encoding="utf-8")
+
+
+def edited(spec, old, new):
+    text = text_of(spec)
+    assert old in text, f"{spec}.rg no longer holds {old!r}"
+    return text.replace(old, new, 1)
+
+
+def line_of(text, part):
+    return text[: text.index(part)].count("\n") + 1
+
+
+each_fault = pytest.mark.parametrize("fault", FAULTS, ids=lambda fault: fault.id)
+
+
+@pytest.mark.parametrize("spec", NAMES)
+def test_spec_is_proved(spec):
+    report = assert_proved(text_of(spec), path=path_of(spec), strict=True)
+    claims = "\n".join(map(str, report.claims))
+    assert "system" in claims
+    assert "mutual exclusion" in claims
+    assert ("first come, first served" in claims) == (spec in FAIR)
+    assert ("any number of threads" in claims) == (spec != "peterson")
+
+
+def test_every_spec_has_a_fault():
+    assert {fault.spec for fault in FAULTS} == set(NAMES)
+
+
+@each_fault
+def test_fault_fails_at_its_line(fault):
+    report = check(fault.text, path_of(fault.spec))
+    assert report.verdict == "failed"
+    assert (fault.kind, line_of(fault.text, fault.at)) in faults(report)
+
+
+def test_wrapping_ticket_lock_is_refused_without_its_bound():
+    text = edited("ticket_wrapping", BOUND, "")
+    assert faults(check(text)) == {("lemma", line_of(text, "lemma served_is_head"))}
+
+
+def test_bound_of_wrapping_ticket_lock_is_tight():
+    text = edited("ticket_wrapping", BOUND, "assume (thread_count() - 1) * int(step) <= 256")
+    assert faults(check(text, only=("served_is_head",))) == {("lemma", line_of(text, "lemma served_is_head"))}
+
+
+def test_clh_system_tolerates_an_environment_that_keeps_every_contract():
+    """The paper states its Locking-system theorem with this rely. The shipped system is closed."""
+    rely = """
+      rely forall t: Thread :: unchanged(procs[t].node, procs[t].tmp, reserved[t], reserved[t]->status)
+      rely forall t: Thread :: (t in q <==> t in q') && (t in q ==> index(q', t) <= index(q, t))
+    """
+    assert_proved(edited("clh", "system locking", "system locking" + rely))
