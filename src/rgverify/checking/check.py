@@ -3,14 +3,14 @@
 import dataclasses
 import fnmatch
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 from rgverify import results
 from rgverify.checking import advice, claims
 from rgverify.checking.options import Options
 from rgverify.diagnostics import Source, input_error, whole_file
+from rgverify.infer import display
 from rgverify.infer.search import Loss, infer
-from rgverify.logic.printing import show_conjunction
 from rgverify.program.declarations import check_program
 from rgverify.program.model import Program
 from rgverify.rules.derive import derive, rules_for_procs
@@ -39,14 +39,9 @@ class Proof:
     def obligations(self) -> list[Obligation]:
         return [obligation for derivation in self.derivations for obligation in derivation.obligations()]
 
-    def mid_states(self) -> Iterator[results.MidState]:
-        for rules in self.procs:
-            for point, found in rules.found.items():
-                sayable = [c.term for c in found if not any("." in v.name and not v.is_state for v in c.term.free)]
-                if point.role == "hole":
-                    keyword = {"loop": "invariant", "before": "assert"}.get(point.where, point.where)
-                    clause = f"{keyword} {show_conjunction(sayable)}" + ";" * (keyword == "assert")
-                    yield results.MidState(rules.outline.proc.name, point.span.location, point.where, clause)
+    def mid_states(self, trimmed: bool = False) -> tuple[results.MidState, ...]:
+        guess = self.prover.guess if trimmed else None
+        return tuple(found for rules in self.procs for found in display.mid_states(rules, guess))
 
     def result(self, obligation: Obligation, answer: Answer | None) -> results.Obligation:
         about = obligation.about
@@ -80,7 +75,7 @@ class Proof:
             claims=tuple(claims.claims(program, memory)),
             assumptions=tuple(claims.assumptions(program, memory)),
             derivations=tuple(map(_public, self.derivations)),
-            mid_states=tuple(self.mid_states()),
+            mid_states=self.mid_states(),
             sources={source.path: source.text for source in program.sources},
         )
 
@@ -99,8 +94,10 @@ def list_obligations(source: Source, options: Options) -> tuple[results.Report, 
     program = check_program(source)
     with Pool(z3_installation()[1], options.jobs) as pool:
         proof = Proof(program, _prover(pool, None, options))
+        mid_states = proof.mid_states(trimmed=True)
     found = proof.obligations
-    return proof.report("open", options.memory, [proof.result(o, None) for o in found]), found
+    report = proof.report("open", options.memory, [proof.result(o, None) for o in found])
+    return dataclasses.replace(report, mid_states=mid_states), found
 
 
 def check(source: Source, options: Options) -> results.Report:
@@ -118,6 +115,12 @@ def check(source: Source, options: Options) -> results.Report:
     if report.verdict == "proved" and not (everything and (program.procs or program.lemmas)):
         help = "add a `lemma`, or a `proc` with a `post`, a `guarantee` or an invariant to keep"
         raise input_error(whole_file(source.path), "there is nothing to prove in this file", help)
+    if report.verdict == "failed" and options.explores:
+        from rgverify.checking.runs import with_a_bad_run
+
+        report = with_a_bad_run(report, proof.theory, options)
+    if unmatched := tuple(p for p in options.only if not any(_matches(o, p) for o in everything)):
+        report = dataclasses.replace(report, _unmatched=unmatched)
     if len(chosen) < len(everything):
         note = f"the proof is partial: {len(chosen)} of {len(everything)} obligations were selected"
         report = dataclasses.replace(report, partial=True, notes=(*report.notes, note))
@@ -126,10 +129,14 @@ def check(source: Source, options: Options) -> results.Report:
     return report
 
 
+def _matches(obligation: Obligation, pattern: str) -> bool:
+    return fnmatch.fnmatchcase(obligation.id, f"*{pattern}*")
+
+
 def _selected(obligations: list[Obligation], options: Options) -> list[Obligation]:
     (shard, shards), patterns = options.shard, options.only
     if patterns:
-        obligations = [o for o in obligations if any(fnmatch.fnmatchcase(o.id, f"*{p}*") for p in patterns)]
+        obligations = [o for o in obligations if any(_matches(o, p) for p in patterns)]
     return [o for o in obligations if zlib.crc32(o.id.encode()) % shards == shard - 1]
 
 

@@ -1,0 +1,1 @@
+"""Runs a system over all interleavings, within bounds."""

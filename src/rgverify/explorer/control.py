@@ -1,0 +1,166 @@
+"""One thread's code as a graph, with its calls written out, for running under `sc`."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from rgverify.diagnostics import Span, input_error
+from rgverify.logic.terms import Term, Var, negation, number, relation, substitute
+from rgverify.logic.types import INT
+from rgverify.program import model
+from rgverify.rules.obligation import Conjunct, conjuncts
+from rgverify.rules.theory import Theory
+
+_MOST_NODES = 200_000
+
+
+class Node:
+    """A `step`, `fork`, `join`, `end` or `cut` (where a bound ends the run) is a place to rest. The other
+    kinds only mark the way there: `pass`, `check`, `declare`, `expire`, `enter` and `leave`.
+
+    A step with several options is a test. Each option is a step with the node that follows it.
+    """
+
+    def __init__(self, kind: str, span: Span, *following: "Node") -> None:
+        self.kind, self.span, self.following = kind, span, list(following)
+        self.steps: list[tuple[model.Step, str]] = []
+        self.actual: Mapping[Var, Term] = {}
+        self.clauses: Sequence[Conjunct] = ()
+        self.variables: Sequence[Var] = ()
+        self.lock: model.Lock | None = None
+        self.partners: list[Node] = []
+
+
+class _Frame(NamedTuple):
+    actual: dict[Var, Term]
+    guarantee: tuple[Conjunct, ...]
+    stack: tuple[str, ...]
+    returned: Node
+    broken: Node | None = None
+
+
+class Control:
+    def __init__(self, theory: Theory, system: model.System, run: model.Run, rounds: int) -> None:
+        self.theory, self.rounds = theory, rounds
+        self.is_cut = False
+        self._count = 0
+        end = Node("end", run.span)
+        shared = (*theory.guarantee, *conjuncts(system.guarantee))
+        self.start = self._call(model.Call(run.proc, run.arguments, (), run.span), end, _Frame({}, shared, (), end))
+
+    def _own_copies(self, variables: Sequence[Var], frame: _Frame) -> list[Var]:
+        self._count += 1
+        copies = [Var(v.name, v.type, "private", v.ghost, -self._count) for v in variables]
+        for variable, copy in zip(variables, copies, strict=True):
+            frame.actual[variable], frame.actual[variable.in_state("'")] = copy, copy.in_state("'")
+        return copies
+
+    def _parts(self, clauses: Sequence[model.Clause], frame: _Frame) -> list[Conjunct]:
+        return [part._replace(term=substitute(part.term, frame.actual)) for part in conjuncts(clauses)]
+
+    def _check(self, clauses: Sequence[model.Clause], then: Node, frame: _Frame) -> Node:
+        node = Node("check", then.span, then)
+        node.clauses = self._parts(clauses, frame)
+        return node
+
+    def _mark(self, kind: str, variables: Sequence[Var], then: Node) -> Node:
+        node = Node(kind, then.span, then)
+        node.variables = variables
+        return node
+
+    def _step(self, span: Span, frame: _Frame, *options: tuple[model.Step, str, Node]) -> Node:
+        """An option with no words is bookkeeping, which traces leave out."""
+        node = Node("step", span, *(option[2] for option in options))
+        node.steps, node.actual, node.clauses = [option[:2] for option in options], frame.actual, frame.guarantee
+        return node
+
+    def _call(self, call: model.Call, then: Node, caller: _Frame) -> Node:
+        program = self.theory.program
+        proc = program.procs[call.proc]
+        if caller.stack.count(proc.name) > self.rounds:
+            self.is_cut = True
+            return Node("cut", call.span)
+        arguments = {p: substitute(a, caller.actual) for p, a in zip(proc.parameters, call.arguments, strict=True)}
+        frame = _Frame(arguments, (), (*caller.stack, proc.name), then)
+        results = self._own_copies(proc.results, frame)
+        for lock in (lock for lock in program.locks if lock.acquire == proc.name):
+            then = Node("enter", call.span, then)
+            then.lock = lock
+        then = self._mark("expire", results, then)
+        if call.results:
+            copy = model.Step(None, (model.Assign(call.results, tuple(results), call.span),), call.span)
+            then = self._step(call.span, caller, (copy, f"{proc.name} returns", then))
+        guarantee = (*caller.guarantee, *self._parts(proc.guarantee, frame))
+        frame = frame._replace(guarantee=guarantee, returned=self._check(proc.post, then, frame))
+        start = self._check(
+            proc.pre, self._mark("declare", results, self._block(proc.body, frame.returned, frame)), frame
+        )
+        for lock in (lock for lock in program.locks if lock.release == proc.name):
+            start = Node("leave", call.span, start)
+            start.lock = lock
+        return start
+
+    def _block(self, block: model.Block, then: Node, frame: _Frame) -> Node:
+        declared = [v for s in block if isinstance(s, model.Declare) for v in self._own_copies(s.variables, frame)]
+        node = self._mark("expire", declared, then) if declared else then
+        for statement in reversed(block):
+            self._count += 1
+            if self._count > _MOST_NODES:
+                raise input_error(statement.span, f"with calls written out, this is over {_MOST_NODES:,} statements")
+            node = self._statement(statement, node, frame)
+        return node
+
+    def _statement(self, statement: model.Statement, then: Node, frame: _Frame) -> Node:
+        span = statement.span
+        match statement:
+            case model.Step():
+                return self._step(span, frame, (statement, span.text, then))
+            case model.Assert():
+                return self._check([statement.clause], then, frame)
+            case model.If():
+                arms = self._block(statement.then, then, frame), self._block(statement.otherwise, then, frame)
+                return self._test(statement.test, span, frame, *arms)
+            case model.While():
+                return self._loop(statement, then, frame)
+            case model.Call():
+                return self._call(statement, then, frame)
+            case model.Par():
+                return self._par(statement, then, frame)
+            case model.Declare():
+                return self._mark("declare", [v for d in statement.variables for v in frame.actual[d].free], then)
+            case model.Scope():
+                return self._block(statement.body, then, frame)
+            case model.Jump():
+                return frame.broken if statement.keyword == "break" and frame.broken else frame.returned
+        return then
+
+    def _test(self, test: Term | None, span: Span, frame: _Frame, passed: Node, failed: Node) -> Node:
+        yes, no = model.Step(test, (), span), model.Step(test and negation(test), (), span)
+        return self._step(span, frame, (yes, f"{span.text}: yes", passed), (no, f"{span.text}: no", failed))
+
+    def _loop(self, loop: model.While, then: Node, frame: _Frame) -> Node:
+        head = Node("pass", loop.span)
+        if loop.test is not None:
+            body = self._block(loop.body, head, frame._replace(broken=then))
+            head.following.append(
+                self._check(loop.invariants, self._test(loop.test, loop.span, frame, body, then), frame)
+            )
+            return head
+        self._count += 1
+        done = Var("#rounds", INT, "private", True, -self._count)
+        then = self._mark("expire", [done], then)
+        body = self._block(loop.body, head, frame._replace(broken=then))
+        count = model.Assign((done,), (Term("add", (done, number(1)), INT),), loop.span)
+        again = model.Step(relation("lt", done, number(self.rounds)), (count,), loop.span)
+        test = self._step(loop.span, frame, (again, "", body), (model.Step(None, (), loop.span), "", then))
+        head.following.append(self._check(loop.invariants, test, frame))
+        return self._mark("declare", [done], head)
+
+    def _par(self, par: model.Par, then: Node, frame: _Frame) -> Node:
+        joins = [Node("join", par.span, then) for _ in par.branches]
+        starts = []
+        for branch, join in zip(par.branches, joins, strict=True):
+            join.partners = joins
+            inner = frame._replace(guarantee=(*frame.guarantee, *self._parts(branch.guarantee, frame)))
+            body = self._block(branch.body, self._check(branch.post, join, frame), inner)
+            starts.append(self._check(branch.pre, body, frame))
+        return Node("fork", par.span, *starts)
