@@ -51,6 +51,7 @@ proc acquire()
   assert self in q && linking == (pred != null);
   if pred != null {
     atomic { store(pred->next, node[self], release); linking := false; }
+    assert self in q && !linking;
     await !load(node[self]->locked, acquire);
   }
 }
@@ -60,6 +61,7 @@ proc release()
   post idle()
 {
   var successor := node[self]->next;
+  assert holding() && (successor != null ==> node[self]->next != null);
   if successor == null {
     var alone: bool;
     atomic { alone := cas(tail, node[self], null, release); if alone { q := tl(q); } }
@@ -70,6 +72,7 @@ proc release()
   }
   assert holding() && node[self]->next != null;
   successor := load(node[self]->next, acquire);
+  assert holding() && successor == node[self]->next && successor != null;
   atomic { store(successor->locked, false, release); q := tl(q); }
 }
 
