@@ -3,16 +3,18 @@
 from collections.abc import Iterator, Sequence
 
 from rgverify.diagnostics import Location
+from rgverify.infer.losses import missed
 from rgverify.infer.search import Guess, Loss
 from rgverify.logic import places
 from rgverify.logic.terms import Term
-from rgverify.rules.obligation import Fact, Obligation
-from rgverify.rules.outline import Point
-from rgverify.solver.attempts import Answer
+from rgverify.rules.obligation import Obligation
+from rgverify.solver.attempts import DOUBTED, Answer
 
 _HELP = {
-    "invariant": "rule this state out in the mid-state before it, or update the ghost state in the same `atomic` step",
-    "guarantee": "rule this state out in the mid-state before it, or weaken the clause",
+    "invariant": "if no run reaches the state before, rule it out in the invariant or the mid-state; "
+    "else mend the step or its ghost code",
+    "guarantee": "if no run reaches the state before, rule it out in the invariant or the mid-state; "
+    "else weaken the clause",
     "defined": "guard the operation, as in `q != [] && hd(q) == self`, or state the fact in an earlier clause",
     "compatible": "add the clause to the `guarantee` of the one side, or make it a `contract` of all",
     "init": "add it to the system's `pre`",
@@ -36,6 +38,8 @@ def related(obligation: Obligation) -> tuple[Location, ...]:
 
 
 def help_for(obligation: Obligation, answer: Answer) -> str:
+    if answer.verdict == "unknown" and answer.reason == DOUBTED:
+        return "it may be false only in a large state; if it is true, state a `lemma` that makes the step smaller"
     if answer.verdict == "unknown":
         return "raise `--timeout`, or state a `lemma` or an `assert` that makes the step smaller"
     about, premises = obligation.about, obligation.premises
@@ -61,37 +65,22 @@ def _protect(disturbed: Sequence[Term], cause: str) -> str:
     variable = places.root(disturbed[0])
     own = variable.role == "shared" and repr(disturbed[0]).startswith(f"{variable.name}[self]")
     remedy = f"make {variable.name} a `local`, or " if own else ""
-    return f"the rely lets {listed} change; {remedy}add unchanged({listed}) to the contract or rely"
+    when = "" if own else f", or say when others leave it alone: `contract ... ==> unchanged({listed})`"
+    return f"the rely lets {listed} change; {remedy}add unchanged({listed}) to the contract or rely{when}"
 
 
 def lost_facts(obligation: Obligation, losses: Sequence[Loss], guess: Guess) -> Iterator[str]:
-    """Which facts inference had and could not keep, on the way to this obligation."""
-    premises = obligation.premises
-    holes = _holes_behind(premises.points)
-    nearby = [loss for point in holes for loss in losses if loss.point is point and loss.obligation.about]
-    facts = [loss.obligation.about.term for loss in nearby if loss.obligation.about]
-    helps = guess([obligation._replace(premises=premises.also(Fact("lost", fact))) for fact in facts])
-    wanted = {v.earlier for v in obligation.goal.free if v.can_change}
-    wanted |= {v for _, value in premises.definitions for v in value.free if v.can_change}
-    helpful = [k for k, is_enough in enumerate(helps) if is_enough] or [
-        k for k, f in enumerate(facts) if f.free & wanted
-    ]
-    for k in helpful[:1]:
-        point, cause = nearby[k].point, nearby[k].obligation.premises.cause
-        edge = point.incoming[0]
-        when = (
-            f"after `{edge.span.text}` on line {edge.span.line}"
-            if edge.rule not in ("seq", "conseq")
-            else f"at line {point.span.line}"
-        )
-        yield f"no mid-state was found: `{facts[k]!r}` holds {when}, but {cause} can falsify it"
-    if holes and not helpful and holes[0].role == "hole":
+    """Which fact inference had and could not keep, on the way to this obligation."""
+    holes = [point for point in obligation.premises.points if point.role in ("hole", "call")]
+    if holes and (loss := missed(obligation, losses, guess)):
+        point, edge = loss.point, loss.point.incoming[0]
+        when = f"at line {point.span.line}"
+        if len(point.incoming) == 1 and edge.rule in ("asgn", "spin-loop", "return"):
+            when = f"after `{' '.join(edge.span.text.split())}` on line {edge.span.line}"
+        elif len(point.incoming) == 1 and edge.rule in ("if", "while"):
+            when = f"after the test on line {edge.span.line}"
+        cause = loss.obligation.premises.cause
+        yield f"no mid-state was found: `{loss.fact!r}` holds {when}, but {cause} can falsify it"
+    elif holes and holes[0].role == "hole":
         where = "an `invariant` on the loop" if holes[0].where == "loop" else "an `assert`"
         yield f"the mid-state found at line {holes[0].span.line} does not imply it; {where} there can say more"
-
-
-def _holes_behind(points: Sequence[Point]) -> list[Point]:
-    holes = [point for point in points if point.role in ("hole", "call")]
-    for hole in holes:
-        holes += [p for edge in hole.incoming for p in edge.sources if p.role in ("hole", "call") and p not in holes]
-    return holes

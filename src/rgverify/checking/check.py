@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Callable, Sequence
 
 from rgverify import results
-from rgverify.checking import advice, claims
+from rgverify.checking import advice, claims, cross_check
 from rgverify.checking.options import Options
 from rgverify.diagnostics import Source, input_error, whole_file
 from rgverify.infer import display
@@ -102,6 +102,8 @@ def list_obligations(source: Source, options: Options) -> tuple[results.Report, 
 
 def check(source: Source, options: Options) -> results.Report:
     program = check_program(source)
+    if options.cross_check:
+        cross_check.second_solver(source.path)
     cache = ProofCache(source.path) if options.cache else None
     with Pool(z3_installation()[1], options.jobs) as pool:
         proof = Proof(program, _prover(pool, cache, options))
@@ -119,12 +121,14 @@ def check(source: Source, options: Options) -> results.Report:
         from rgverify.checking.runs import with_a_bad_run
 
         report = with_a_bad_run(report, proof.theory, options)
+    if options.cross_check:
+        report = cross_check.cross_checked(report, chosen, options)
     if unmatched := tuple(p for p in options.only if not any(_matches(o, p) for o in everything)):
         report = dataclasses.replace(report, _unmatched=unmatched)
     if len(chosen) < len(everything):
         note = f"the proof is partial: {len(chosen)} of {len(everything)} obligations were selected"
         report = dataclasses.replace(report, partial=True, notes=(*report.notes, note))
-    if options.strict and report.warnings and report.verdict != "failed":
+    if options.strict and report.warnings and report.verdict not in ("failed", "error"):
         report = dataclasses.replace(report, verdict="failed", notes=(*report.notes, "`--strict` fails on warnings"))
     return report
 

@@ -1,10 +1,13 @@
 """Keeps the candidates that are established and stable, as Houdini does (Flanagan and Leino, 2001)."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from rgverify.infer import candidates
-from rgverify.infer.candidates import can_be_said, is_private, split
+from rgverify.infer.backward import wanted_from_later
+from rgverify.infer.facts import LARGEST, can_be_said, in_terms_of, is_private, split, still_used, with_domains
+from rgverify.infer.forward import forward
 from rgverify.logic.definedness import conditions
 from rgverify.logic.terms import FALSE, Term
 from rgverify.program.model import Clause
@@ -13,8 +16,13 @@ from rgverify.rules.obligation import Obligation
 from rgverify.rules.outline import Edge, Point
 
 Guess = Callable[[Sequence[Obligation]], list[bool]]
-_MOST_CANDIDATES = (60, 60, 120)
-_FORWARD, _NEARBY, _EVERYTHING = range(3)
+# How far the search reaches: what the steps leave known; also nearby assertions and guesses for joins and
+# loops; also weakest preconditions.
+_FORWARD, _NEARBY, _BACKWARD = range(3)
+# At one point, beside those that the user wrote or that later code asks for.
+_MOST_DERIVED = (40, 60, 60)
+# With more facts than this, variables that nothing will use again make way.
+_CROWDED = 12
 
 
 class Loss(NamedTuple):
@@ -23,15 +31,20 @@ class Loss(NamedTuple):
     point: Point
     obligation: Obligation
 
+    @property
+    def fact(self) -> Term:
+        assert self.obligation.about
+        return self.obligation.about.term
+
 
 def infer(rules: ProcRules, guess: Guess) -> list[Loss]:
     """Sets `rules.found`. It tries richer candidates only while obligations that rest on them stay open."""
     losses: list[Loss] = []
-    for reach in (_FORWARD, _NEARBY, _EVERYTHING):
+    for reach in (_FORWARD, _NEARBY, _BACKWARD):
         search = _Search(rules, guess, reach)
         search.run()
         losses = search.losses
-        if reach == _EVERYTHING or all(guess(search.dependents())):
+        if reach == _BACKWARD or all(guess(search.dependents())):
             break
     return losses
 
@@ -39,17 +52,29 @@ def infer(rules: ProcRules, guess: Guess) -> list[Loss]:
 class _Search:
     def __init__(self, rules: ProcRules, guess: Guess, reach: int) -> None:
         self.rules, self.guess, self.reach = rules, guess, reach
-        self.points = [p for p in rules.outline.points if p.role not in ("pre", "post")]
+        everywhere = rules.outline.points
+        self.points = [p for p in everywhere if p.role not in ("pre", "post")]
         self.found: dict[Point, list[Clause]] = {}
         rules.found = self.found
         self.losses: list[Loss] = []
-        self.written = {p: split(c.term for c in p.written) for p in rules.outline.points}
-        self.invariant = split(part.term for part in rules.theory.invariant) if reach == _EVERYTHING else []
-        self.wanted = {}
+        self.used = still_used(rules.outline)
+        self.written = {p: split((c.term for c in p.written), math.inf) for p in everywhere}
+        self.stated = {fact for facts in self.written.values() for fact in facts}
+        for call in (p.call for p in everywhere if p.call):
+            self.stated.update(split((part.term for part in rules.callee(call).post), math.inf))
+        self.exposed = {fact for fact in self.stated if not is_private(fact, rules)}
+        self.invariant = split(part.term for part in rules.theory.invariant) if reach == _BACKWARD else []
+        self.nearby: dict[Point, list[Term]] = {p: [] for p in everywhere}
+        self.weakest = dict(self.nearby)
+        # Each point asks for its own weakest preconditions, so carrying them forward would only add noise.
+        self.only_wanted: dict[Point, set[Term]] = {}
         if reach > _FORWARD:
-            self.wanted = candidates.wanted_from_later(
-                rules, self.written, reach == _EVERYTHING, _MOST_CANDIDATES[reach] // 2
-            )
+            self.nearby = wanted_from_later(rules, self.written, through_steps=False)
+            bounds = {p: candidates.from_the_test(p, self.nearby[p]) for p in everywhere if p.where == "loop"}
+            self.nearby |= {p: [*facts, *self.nearby[p]] for p, facts in bounds.items()}
+            if reach == _BACKWARD:
+                aims = self.written | {p: [*self.written[p], *facts] for p, facts in bounds.items()}
+                self.weakest = wanted_from_later(rules, aims, through_steps=True)
 
     def run(self) -> None:
         done = {self.rules.outline.pre}
@@ -59,47 +84,64 @@ class _Search:
             self.prune(point, arrived, stability=point.strand.branch is None)
             done.add(point)
         # Loops and parallel branches look at points that come later, so go round until nothing more is lost.
-        stale = dict.fromkeys(p for p in self.points if p.where == "loop" or p.strand.branch)
+        parallel = [p for p in self.points if p.strand.branch]
+        order = {point: position for position, point in enumerate(self.points)}
+        stale = {*parallel, *(p for p in self.points if p.where == "loop")}
         while stale:
-            point = next(iter(stale))
-            del stale[point]
+            stale.remove(point := min(stale, key=order.__getitem__))
             if self.prune(point, point.incoming):
-                stale |= dict.fromkeys(e.target for e in point.outgoing if e.target in self.found)
-                stale |= dict.fromkeys(p for p in self.points if p.strand.branch and point.strand.branch)
+                stale.update(e.target for e in point.outgoing if e.target in self.found)
+                stale.update(p for p in parallel if point.strand.branch and p.strand is not point.strand)
 
-    def facts_at(self, point: Point) -> list[Term]:
-        return [*self.written[point], *(clause.term for clause in self.found.get(point, ()))]
+    def carried_from(self, point: Point) -> list[Term]:
+        left = self.only_wanted.get(point, ())
+        return [*self.written[point], *(c.term for c in self.found.get(point, ()) if c.term not in left)]
 
     def arriving(self, edge: Edge) -> list[Term]:
-        before = [fact for source in edge.sources for fact in self.facts_at(source)]
+        before = [fact for source in edge.sources for fact in self.carried_from(source)]
         if edge.call and edge.rule == "return":
-            return split([*before, *(part.term for part in self.rules.callee(edge.call).post)])
-        after = candidates.forward(before, edge.execution, self.invariant)
+            return split([*before, *(part.term for part in self.rules.callee(edge.call).post)], math.inf)
+        after = forward(before, edge.execution, self.exposed, self.invariant)
         if edge.call:
-            moves = self.rules.moves_of_call(edge.call)
-            changed = {v for move in (moves if self.reach == _FORWARD else ()) for v in move.after}
-            return [fact for fact in after if fact.free.isdisjoint({*changed, *edge.call.results})]
+            moves = self.rules.moves_of_call(edge.call) if self.reach == _FORWARD else ()
+            changed = {*edge.call.results, *(v for move in moves for v in move.after)}
+            return [fact for fact in after if fact.free.isdisjoint(changed)]
         return after
 
-    def propose(self, point: Point, arrived: list[Edge]) -> list[Clause]:
+    def derived(self, point: Point, arrived: list[Edge]) -> list[Term]:
         ways_in = [self.arriving(edge) for edge in arrived]
+        ways_in = [in_terms_of(way, self.used[point] if len(way) > _CROWDED else point.scope) for way in ways_in]
         facts = [fact for way in ways_in for fact in way] if arrived else [FALSE]
         if self.reach > _FORWARD:
-            nearby = [fact for p in self.rules.outline.points for fact in self.written[p]]
-            facts += [*self.wanted[point], *(candidates.at_a_join(ways_in) if len(ways_in) > 1 else ())]
-            facts += nearby if point.where == "loop" or self.reach == _EVERYTHING else ()
-        if self.reach == _EVERYTHING:
-            facts += [FALSE, *candidates.weakenings(facts)]
+            meets = len(point.incoming) > 1
+            guesses = candidates.at_a_join(ways_in) if len(ways_in) > 1 else []
+            guesses += candidates.in_step(point, facts) if point.where == "loop" else ()
+            guesses += candidates.weakenings(f for f in facts if meets or not is_private(f, self.rules))
+            facts += guesses
+        facts = [fact for fact in split(facts, math.inf) if self.may_stand(fact, point)]
+        used = self.used[point]
+        stated = {f for f in facts if f in self.stated and all(v in used for v in f.free if v.role == "private")}
+        made = [fact for fact in facts if fact not in stated and fact.size <= LARGEST]
+        # Of too many, short ones about the latest variables are the likeliest to matter.
+        made.sort(key=lambda fact: (fact.size > LARGEST // 4, -max((v.serial for v in fact.free), default=0)))
+        kept = set(made[: _MOST_DERIVED[self.reach]])
+        return [fact for fact in facts if fact in kept or fact in stated]
+
+    def may_stand(self, fact: Term, point: Point) -> bool:
         # After a written mid-state, later code knows that and no more of shared state.
-        kept = [
-            fact
-            for fact in split(candidates.with_domains(facts))
-            if can_be_said(fact, point) and fact not in self.written[point]
-            if not point.written or (is_private(fact, self.rules) and fact != FALSE)
-        ]
-        labels = ["partial" if next(conditions(fact), None) else "" for fact in kept]
-        clauses = [Clause("found", fact, point.span, label) for fact, label in zip(kept, labels, strict=True)]
-        return clauses[: _MOST_CANDIDATES[self.reach]]
+        if point.written and (fact == FALSE or fact in self.written[point] or not is_private(fact, self.rules)):
+            return False
+        return can_be_said(fact, point)
+
+    def propose(self, point: Point, arrived: list[Edge]) -> list[Clause]:
+        facts = [*self.derived(point, arrived), *self.nearby[point]]
+        wanted = [*self.weakest[point], FALSE] if self.reach == _BACKWARD else []
+        if point.where == "loop":
+            wanted += candidates.weakenings(wanted[:])
+        else:
+            self.only_wanted[point] = set(wanted).difference(facts, [FALSE])
+        kept = [fact for fact in split(with_domains([*facts, *wanted]), math.inf) if self.may_stand(fact, point)]
+        return [Clause("found", fact, point.span, "partial" if next(conditions(fact), None) else "") for fact in kept]
 
     def prune(self, point: Point, edges: Sequence[Edge], stability: bool = True) -> bool:
         rules, before = self.rules, len(self.found[point])

@@ -1,9 +1,9 @@
 """Terms as text in the language's own syntax."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from rgverify.logic.terms import BINDERS, Term, Var, substitute
-from rgverify.logic.types import BOOL
+from rgverify.logic.types import BOOL, BUILT_IN, INT
 
 _LOOSEST, _IFF, _IMPLIES, _OR, _AND, _COMPARE, _SUM, _PRODUCT, _PREFIX, _POSTFIX = range(10)
 _INFIX = {
@@ -39,37 +39,78 @@ def _show(term: Term) -> tuple[str, int]:
     if op == "eq" and args[0].type == BOOL and any(_show(a)[1] <= _COMPARE for a in args):
         return f"{show(args[0], _IMPLIES)} <==> {show(args[1], _IMPLIES)}", _IFF
     if op in _INFIX:
-        return _infix(term, widen=op in _ARITHMETIC and term.type.kind != "word")
+        return _infix(term, widen=op in _ARITHMETIC)
     match op:
         case "literal":
             names = {"True": "true", "False": "false"} if term.type == BOOL else {}
             text = "null" if term.value is None else names.get(str(term.value), str(term.value))
             return text, _PREFIX if text.startswith("-") else _POSTFIX
+        case "def" if term.type.is_integer and term.type.bits != args[0].type.bits:
+            return f"{term.type if term.type.bits else 'int'}({show(args[0])})", _POSTFIX
         case "def" | "load" | "narrow":
             return _show(args[0])
         case "not" if args[0].op in ("eq", "member"):
             sign = "!=" if args[0].op == "eq" else "!in"
-            return f"{show(args[0].args[0], _SUM)} {sign} {show(args[0].args[1], _SUM)}", _COMPARE
+            return f" {sign} ".join(show(side, _SUM) for side in _side_by_side(args[0].args)), _COMPARE
         case "not":
             return f"!{show(args[0], _PREFIX)}", _PREFIX
         case "implies":
             return f"{show(args[0], _OR)} ==> {show(args[1], _IMPLIES)}", _IMPLIES
         case "ite":
-            return "if {} then {} else {}".format(*map(show, args)), _LOOSEST
-        case "wrap" if args[0].op in _ARITHMETIC and all(a.type == term.type for a in args[0].args):
-            if any(a.free for a in args[0].args):
-                return _infix(args[0], widen=False)
+            return "if {} then {} else {}".format(*map(show, (args[0], *_side_by_side(args[1:])))), _LOOSEST
+        case "wrap" if _wraps_by_itself(term):
+            return _infix(args[0], widen=False)
     return _postfix(term), _POSTFIX
+
+
+def _is_bare(term: Term) -> bool:
+    """Whether its text is only numbers, which take their width from what stands beside them."""
+    if term.op == "def" and term.type.bits != term.args[0].type.bits:
+        return False
+    if term.op in ("def", "narrow", "ite", "list", "set", "concat", *_ARITHMETIC):
+        return all(map(_is_bare, term.args[term.op == "ite" :]))
+    return term.op == "literal" and term.type.is_integer
+
+
+def _width(term: Term) -> int:
+    """The bits of the numbers in it, as its text will be read."""
+    if term.op in ("ite", "list", "set", "concat") and not _is_bare(term):
+        widths = [_width(arg) for arg in term.args[term.op == "ite" :] if not _is_bare(arg)]
+        return max(widths) if all(widths) else 0
+    return term.type.element.bits if term.type.kind in ("list", "set") else term.type.bits
+
+
+def _fits(term: Term, bits: int) -> bool:
+    if term.op == "literal":
+        return bool(0 <= term.value < 1 << bits)
+    return term.op not in _ARITHMETIC and all(_fits(arg, bits) for arg in term.args[term.op == "ite" :])
+
+
+def _as_int(term: Term) -> Term:
+    if term.type.is_integer:
+        return Term("def", (Term("load", (term,), BUILT_IN["u64"]),), INT)
+    kept = term.args[: term.op == "ite"]
+    return term.with_args((*kept, *map(_as_int, term.args[len(kept) :])))
+
+
+def _side_by_side(terms: Sequence[Term]) -> list[Term]:
+    """Keeps bare numbers from being read as the machine integers beside them, where that would change them."""
+    bits = min((width for term in terms if not _is_bare(term) and (width := _width(term))), default=0)
+    return [_as_int(term) if bits and _is_bare(term) and not _fits(term, bits) else term for term in terms]
+
+
+def _wraps_by_itself(wrap: Term) -> bool:
+    exact, bits = wrap.args[0], wrap.type.bits
+    if exact.op not in _ARITHMETIC or all(map(_is_bare, exact.args)):
+        return False
+    return all(_fits(arg, bits) if _is_bare(arg) else _width(arg) == bits for arg in exact.args)
 
 
 def _infix(term: Term, widen: bool) -> tuple[str, int]:
     sign, level = _INFIX[term.op]
     levels = [level + (position > 0 or level == _COMPARE) for position in range(len(term.args))]
-    parts = [
-        f"int({show(arg)})" if widen and arg.type.kind == "word" and arg.op != "literal" else show(arg, least)
-        for arg, least in zip(term.args, levels, strict=True)
-    ]
-    return f" {sign} ".join(parts), level
+    args = [_as_int(arg) if widen and not _is_bare(arg) and _width(arg) else arg for arg in term.args]
+    return f" {sign} ".join(map(show, args if term.op in _ARITHMETIC else _side_by_side(args), levels)), level
 
 
 def _postfix(term: Term) -> str:
@@ -92,12 +133,12 @@ def _postfix(term: Term) -> str:
         case "with":
             return f"{show(whole, _POSTFIX)}.({term.value} := {show(args[1])})"
         case "list":
-            return f"[{_list(args)}]"
+            return f"[{_list(_side_by_side(args))}]"
         case "set":
-            return f"{{{_list(args)}}}"
+            return f"{{{_list(_side_by_side(args))}}}"
         case "record" | "wrap":
             return f"{term.type}({_list(args)})"
-    return f"{term.op}({_list(args)})"
+    return f"{term.op}({_list(_side_by_side(args))})"
 
 
 def _binder(term: Term) -> tuple[str, int]:

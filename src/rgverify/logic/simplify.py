@@ -1,7 +1,5 @@
 """Rewrites a term to a smaller one with the same value wherever the original is defined."""
 
-from collections import Counter
-
 from rgverify.logic.terms import (
     FALSE,
     TRUE,
@@ -11,8 +9,12 @@ from rgverify.logic.terms import (
     disjunction,
     negation,
     number,
+    relation,
 )
 from rgverify.logic.types import BOOL, INT
+
+_SUMS = ("add", "sub", "mul")
+ONE = number(1)
 
 
 def simplify(term: Term) -> Term:
@@ -36,11 +38,11 @@ def _rewrite(term: Term, args: tuple[Term, ...]) -> Term:
     first, last = args[0], args[-1]
     match term.op:
         case "not":
-            return _truth(not first.value) if first.op == "literal" else negation(first)
+            return _opposite(first)
         case "and" | "or":
             parts = dict.fromkeys(p for a in args for p in (a.args if a.op == term.op else (a,)))
             decisive = _truth(term.op == "or")
-            if decisive in parts or any(p.op == "not" and p.args[0] in parts for p in parts):
+            if decisive in parts or any(_opposite(p) in parts for p in parts if p.op in ("not", "lt")):
                 return decisive
             return conjunction(parts) if term.op == "and" else disjunction(parts)
         case "implies" if first in (FALSE, last) or last == TRUE:
@@ -48,7 +50,7 @@ def _rewrite(term: Term, args: tuple[Term, ...]) -> Term:
         case "implies" if first == TRUE:
             return last
         case "implies" if last == FALSE:
-            return negation(first)
+            return _opposite(first)
         case "ite" if first.op == "literal" or args[1] == last:
             return args[1] if first == TRUE else last
         case "eq" | "le" | "lt" if first == last:
@@ -57,15 +59,17 @@ def _rewrite(term: Term, args: tuple[Term, ...]) -> Term:
             return _truth(first.value == last.value)
         case "eq" if first.type == BOOL and "literal" in (first.op, last.op):
             known, other = (first, last) if first.op == "literal" else (last, first)
-            return other if known.value else negation(other)
+            return other if known.value else _opposite(other)
         case "le" | "lt" if first.op == last.op == "literal":
             return _truth(first.value < last.value + (term.op == "le"))
+        case "eq" | "le" | "lt" if first.op in _SUMS or last.op in _SUMS:
+            return _compared(term.op, first, last)
         case "forall" | "exists" if last == _truth(term.op == "forall"):
             return last
         case "forall" | "exists" if len(args) == 1 and term.value not in last.free:
             return last
         case "add" | "sub" | "mul":
-            return _linear(term.with_args(args))
+            return _sum(summands(term.with_args(args)))
         case "wrap" if first.op == "literal":
             return number(first.value % (1 << term.type.bits), term.type)
         case "select" if first.op == "store":
@@ -82,14 +86,19 @@ def _rewrite(term: Term, args: tuple[Term, ...]) -> Term:
     return term if all(a is b for a, b in zip(args, term.args, strict=True)) else term.with_args(args)
 
 
-def _linear(term: Term) -> Term:
-    """Collects like summands, so that `x + 1 + 1` stays as small as `x + 2`."""
-    factors: Counter[Term] = Counter()
-    one = number(1)
+def _opposite(term: Term) -> Term:
+    if term.op in ("lt", "le"):
+        return relation("le" if term.op == "lt" else "lt", *term.args[::-1])
+    return _truth(not term.value) if term.op == "literal" else negation(term)
+
+
+def summands(term: Term) -> dict[Term, int]:
+    """Each summand with its factor, so that `x + 1 + 1` stays as small as `x + 2`. The constant counts ONE."""
+    factors: dict[Term, int] = {}
 
     def collect(part: Term, factor: int) -> None:
         if part.op == "literal":
-            factors[one] += factor * part.value
+            factors[ONE] = factors.get(ONE, 0) + factor * part.value
         elif part.op in ("add", "sub"):
             collect(part.args[0], factor)
             collect(part.args[1], factor if part.op == "add" else -factor)
@@ -97,13 +106,33 @@ def _linear(term: Term) -> Term:
             constant, other = part.args if part.args[0].op == "literal" else part.args[::-1]
             collect(other, factor * constant.value)
         else:
-            factors[part] += factor
+            factors[part] = factors.get(part, 0) + factor
 
     collect(term, 1)
+    return {part: factor for part, factor in factors.items() if factor}
+
+
+def _sum(factors: dict[Term, int]) -> Term:
     total: Term | None = None
-    for part, factor in sorted(factors.items(), key=lambda item: (item[1] < 0, item[0] is one)):
+    for part, factor in sorted(factors.items(), key=lambda item: (item[1] < 0, item[0] is ONE)):
         size = factor if total is None else abs(factor)
-        summand = number(size) if part is one else part if size == 1 else Term("mul", (number(size), part), INT)
+        summand = number(size) if part is ONE else part if size == 1 else Term("mul", (number(size), part), INT)
         if factor:
             total = summand if total is None else Term("add" if factor > 0 else "sub", (total, summand), INT)
     return number(0) if total is None else total
+
+
+def _compared(op: str, a: Term, b: Term) -> Term:
+    """Moves each summand to the side where it is positive, so that `x - 1 == n` meets `x == n + 1`."""
+    factors = summands(Term("sub", (a, b), INT))
+    constant = factors.pop(ONE, 0)
+    if not factors:
+        return _truth(constant == 0 if op == "eq" else constant < (op == "le"))
+    left, right = ({part: sign * f for part, f in factors.items() if sign * f > 0} for sign in (1, -1))
+    if left and right and (op, constant) in (("lt", -1), ("le", 1)):
+        op, constant = "le" if op == "lt" else "lt", 0
+    if not left or (right and constant > 0):
+        left[ONE] = constant
+    else:
+        right[ONE] = -constant
+    return relation(op, _sum(left), _sum(right))

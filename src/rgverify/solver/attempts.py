@@ -14,6 +14,7 @@ from typing import NamedTuple
 from rgverify._limits import deep_recursion
 from rgverify.logic.terms import Term
 from rgverify.results import Counterexample
+from rgverify.rules.obligation import Premises
 from rgverify.solver.encode import encode
 from rgverify.solver.finite import Bounds, Finite
 from rgverify.solver.process import NoAnswerError, SolverProcess, z3_installation
@@ -56,6 +57,7 @@ class Answer(NamedTuple):
 
 
 PROVED = Answer("proved")
+DOUBTED = "the solver doubts this, but no small counterexample could be found and replayed"
 
 
 def decide_alone(groups: Sequence[Sequence[Query]], effort: Effort) -> list[Answer]:
@@ -84,7 +86,9 @@ def _check(work: int, seconds: float) -> str:
 def _answer(query: Query, said: str, effort: Effort) -> Answer | None:
     if said == ("sat" if query.wants_model else "unsat"):
         return PROVED
-    if query.wants_model and said == "unsat" and query.facts == query.premises.facts:
+    if not query.is_whole:
+        return None
+    if query.wants_model and said == "unsat":
         return Answer("failed")
     return Answer("unknown") if effort.guess and said == "sat" else None
 
@@ -92,29 +96,39 @@ def _answer(query: Query, said: str, effort: Effort) -> Answer | None:
 def first_attempt(process: SolverProcess, groups: Sequence[Sequence[Query]], effort: Effort) -> list[Answer | None]:
     """One quick try at each query. Those of a group have the same facts, which are stated once."""
     queries = [query for group in groups for query in group]
-    if not effort.share:
+    if not effort.share or not queries:
         return [None] * len(queries)
-    text = [_start(effort)]
-    for group in groups:
-        problem, _ = encode(Unbounded, group[0].premises.definitions, group[0].facts, [q.goal for q in group])
-        goals = (f"(push)(assert {d}){_check(_QUICK, min(effort.timeout / 4, 2))}(pop)" for d in problem.denials)
-        text += ["(push)", problem.prelude, *goals, "(pop)"]
+    text, deadline = [_start(effort)], time.monotonic() + min(effort.timeout / 2, 10)
     try:
-        said = process.ask("".join(text), time.monotonic() + min(effort.timeout / 2, 10)).split()
+        for group in groups:
+            definitions, facts = group[0].premises.definitions, group[0].facts
+            problem, _ = encode(Unbounded, definitions, facts, [query.goal for query in group], deadline)
+            goals = (f"(push)(assert {d}){_check(_QUICK, min(effort.timeout / 4, 2))}(pop)" for d in problem.denials)
+            text += ["(push)", problem.prelude, *goals, "(pop)"]
+        said = process.ask("".join(text), deadline).split()
     except NoAnswerError:
         said = []
     if len(said) != len(queries):
         return [None] * len(queries)
-    return [_answer(query, word, effort) for query, word in zip(queries, said, strict=True)]
+    answers = [_answer(query, word, effort) for query, word in zip(queries, said, strict=True)]
+    # The facts that were left out may contradict one another, and then anything follows.
+    again: dict[Premises, list[int]] = {}
+    for position, query in enumerate(queries):
+        if effort.guess and said[position] == "sat" and not query.is_whole:
+            again.setdefault(query.premises, []).append(position)
+    whole = [[queries[position].whole() for position in positions] for positions in again.values()]
+    for position, answer in zip(itertools.chain(*again.values()), first_attempt(process, whole, effort), strict=True):
+        answers[position] = answer
+    return answers
 
 
 def persist(process: SolverProcess, query: Query, effort: Effort) -> Answer:
     """Takes turns between proving and searching, with every hypothesis, until one succeeds or time is up."""
-    query = query._replace(facts=query.premises.facts)
+    query = query.whole()
     deadline = time.monotonic() + effort.timeout
-    problem, _ = encode(Unbounded, query.premises.definitions, query.facts, [query.goal])
     said = "unknown"
     try:
+        problem, _ = encode(Unbounded, query.premises.definitions, query.facts, [query.goal], deadline)
         for attempt, step in enumerate(_schedule(effort)):
             if isinstance(step, Bounds):
                 if found := _search(process, query, step, effort, deadline):
@@ -129,8 +143,7 @@ def persist(process: SolverProcess, query: Query, effort: Effort) -> Answer:
                     return answer
     except NoAnswerError as problem_:
         return Answer("unknown", reason=str(problem_))
-    reason = "the solver doubts this, but no small counterexample could be found and replayed"
-    return Answer("unknown", reason=reason if said == "sat" else "the solver gave up")
+    return Answer("unknown", reason=DOUBTED if said == "sat" else "the solver gave up")
 
 
 def _schedule(effort: Effort) -> Iterator[Bounds | tuple[int, int]]:
@@ -147,7 +160,7 @@ def _search(process: SolverProcess, query: Query, bounds: Bounds, effort: Effort
 
     try:
         make = partial(Finite, bounds=bounds)
-        problem, domain = encode(make, query.premises.definitions, query.facts, [query.goal])
+        problem, domain = encode(make, query.premises.definitions, query.facts, [query.goal], deadline)
     except OverflowError:
         return None
     check = _check(_SEARCH, (deadline - time.monotonic()) / 2)
@@ -159,7 +172,7 @@ def _search(process: SolverProcess, query: Query, bounds: Bounds, effort: Effort
     model = dict(re.findall(r"\(([^\s()]+)\s+([^\s()]+|\(-\s+\d+\))\)", values))
     if len(model) != len(domain.constants):
         return None
-    replay = Replay(query, domain.universe, {key: read(model) for key, read in domain.readers.items()})
+    replay = Replay(query, domain.universe, {key: read(model) for key, read in domain.readers.items()}, deadline)
     if not replay.confirms():
         return None
     return PROVED if query.wants_model else Answer("failed", replay.counterexample(), tuple(replay.disturbed()))

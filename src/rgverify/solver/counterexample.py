@@ -1,23 +1,52 @@
 """Replays a model in the concrete evaluator, and words it in the user's own names."""
 
+import math
 from collections.abc import Iterator
 
 from rgverify.logic import places
-from rgverify.logic.evaluate import Environment, Evaluator
+from rgverify.logic.evaluate import Compiled, Environment, Evaluator
 from rgverify.logic.terms import Term, Var, in_order, substitute
 from rgverify.logic.types import Type
 from rgverify.logic.values import Universe, Value, all_values, default_value, show_place, show_value
 from rgverify.results import Counterexample, Row
+from rgverify.solver.process import check_the_time
 from rgverify.solver.query import Query
 
 _BACKGROUND = ("invariant", "lemma", "later", "rely", "guarantee", "own local", "a change")
 _Keys = tuple[Value, ...]
 
 
+def _is_cut_short(type_: Type, universe: Universe) -> bool:
+    """Whether the finite encoding leaves out some of its values."""
+    if type_.kind in ("list", "set") or (type_.kind == "map" and all_values(type_.args[0], universe) is None):
+        return True
+    return any(_is_cut_short(part, universe) for part in type_.args)
+
+
+class _Replayer(Evaluator):
+    """`unsure` turns true once a quantifier was judged on values that the solver too saw only some of."""
+
+    def __init__(self, universe: Universe, deadline: float) -> None:
+        super().__init__(universe, strict=False)
+        self.deadline, self.unsure = deadline, False
+
+    def _binder(self, term: Term) -> Compiled:
+        inner = super()._binder(term)
+        cut_short = len(term.args) == 1 and _is_cut_short(term.value.type, self.universe)
+
+        def run(environment: Environment) -> Value:
+            check_the_time(self.deadline)
+            result = inner(environment)
+            self.unsure |= cut_short and result == (term.op == "forall")
+            return result
+
+        return run
+
+
 class Replay:
-    def __init__(self, query: Query, universe: Universe, model: Environment) -> None:
+    def __init__(self, query: Query, universe: Universe, model: Environment, deadline: float = math.inf) -> None:
         self.query, self.goal, self.universe = query, query.goal, universe
-        self.evaluator = Evaluator(universe, strict=False)
+        self.evaluator = _Replayer(universe, deadline)
         self.environment = dict(model)
         premises = query.premises
         defined = dict(premises.definitions)
@@ -33,7 +62,8 @@ class Replay:
         return self.evaluator.value(term, self.environment)
 
     def confirms(self) -> bool:
-        return all(self.value(fact.term) for fact in self.query.facts) and not self.value(self.goal)
+        refutes = all(self.value(fact.term) for fact in self.query.facts) and not self.value(self.goal)
+        return refutes and not self.evaluator.unsure
 
     def counterexample(self) -> Counterexample:
         premises = self.query.premises

@@ -1,5 +1,6 @@
 """Terms to SMT-LIB, in either domain."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
@@ -49,10 +50,12 @@ def encode(
     definitions: Iterable[tuple[Var, Term]],
     hypotheses: Sequence[tuple[str, Term]],
     goals: Sequence[Term],
+    deadline: float = math.inf,
 ) -> tuple[Problem, _D]:
     nullable: frozenset[str] = frozenset()
     while True:
         domain = make_domain(nullable)
+        domain.deadline = deadline
         encoder = _Encoder(domain, definitions)
         try:
             stated = [(name, encoder.value(term, {})) for name, term in hypotheses]
@@ -69,8 +72,9 @@ class _Encoder:
     def __init__(self, domain: Domain, definitions: Iterable[tuple[Var, Term]]) -> None:
         self.domain = domain
         self.script = domain.script
-        self.definitions = {variable.key: value for variable, value in definitions}
-        self.variables: dict[str, Symbolic] = {}
+        self.definitions = dict(definitions)
+        # Not by key: goals that are solved together may each have a witness of one name, and of its own type.
+        self.variables: dict[Var, Symbolic] = {}
         self.closed: dict[Term, Symbolic] = {}
 
     def value(self, term: Term, bound: _Bound) -> Symbolic:
@@ -83,20 +87,19 @@ class _Encoder:
         return self.closed[term]
 
     def variable(self, variable: Var) -> Symbolic:
-        key = variable.key
-        if key not in self.variables:
-            if key in self.definitions:
-                self.define_up_to(key)
+        if variable not in self.variables:
+            if variable in self.definitions:
+                self.define_up_to(variable)
             else:
-                self.variables[key] = self.domain.variable(key, variable.type)
-        return self.variables[key]
+                self.variables[variable] = self.domain.variable(variable.key, variable.type)
+        return self.variables[variable]
 
-    def define_up_to(self, last: str) -> None:
+    def define_up_to(self, last: Var) -> None:
         """In order, since a long step would otherwise nest as deep as it is long."""
-        for key, definition in self.definitions.items():
-            if key not in self.variables:
-                self.variables[key] = self.value(definition, {})
-            if key == last:
+        for variable, definition in self.definitions.items():
+            if variable not in self.variables:
+                self.variables[variable] = self.value(definition, {})
+            if variable == last:
                 return
 
     def shortened(self, term: Term, bound: _Bound) -> Symbolic:

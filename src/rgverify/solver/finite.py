@@ -39,7 +39,6 @@ class Finite(Domain):
 
     def __init__(self, nullable: frozenset[str], bounds: Bounds) -> None:
         super().__init__(nullable)
-        self._size = 0
         self.bounds = bounds
         self.universe = universe_within(bounds)
         self.constants: list[str] = []
@@ -54,8 +53,8 @@ class Finite(Domain):
         return None if values is None else [self._literal(value, type_) for value in values]
 
     def spend(self) -> None:
-        self._size += 1
-        if self._size > _MOST_PARTS:
+        super().spend()
+        if self.size > _MOST_PARTS:
             raise OverflowError
 
     def variable(self, name: str, type_: Type) -> Symbolic:

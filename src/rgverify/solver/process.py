@@ -18,6 +18,11 @@ class NoAnswerError(Exception):
     """The solver ran out of time, crashed or refused its input. The message says which."""
 
 
+def check_the_time(deadline: float) -> None:
+    if time.monotonic() >= deadline:
+        raise NoAnswerError("the time limit passed")
+
+
 @cache
 def z3_installation() -> tuple[str, tuple[str, ...]]:
     """Z3's version, and the command that starts it. Neither needs the slow `import z3`."""
@@ -62,6 +67,7 @@ class SolverProcess:
 
     def ask(self, commands: str, deadline: float) -> str:
         """What the solver prints for the commands. `deadline` is on the monotonic clock."""
+        check_the_time(deadline)
         process = self.start()
         assert process.stdin and process.stdout
         watchdog = threading.Timer(min(deadline - time.monotonic(), threading.TIMEOUT_MAX), process.kill)
@@ -71,7 +77,7 @@ class SolverProcess:
         try:
             process.stdin.write(f'{commands}\n(echo "{_END}")\n'.encode())
             process.stdin.flush()
-            for line in map(bytes.decode, process.stdout):
+            for line in (raw.decode(errors="replace") for raw in process.stdout):
                 if line.strip().strip('"') == _END:
                     return "".join(lines).strip()
                 lines.append(line)

@@ -1,6 +1,7 @@
 """An obligation made ready for a solver."""
 
 import hashlib
+import math
 from typing import NamedTuple
 
 from rgverify.logic.terms import FALSE, Term, Var, relation, substitute, unwrapped
@@ -39,6 +40,13 @@ class Query(NamedTuple):
         return self.obligation.premises
 
     @property
+    def is_whole(self) -> bool:
+        return len(self.facts) == len(self.premises.facts)
+
+    def whole(self) -> "Query":
+        return self._replace(facts=self.premises.facts)
+
+    @property
     def wants_model(self) -> bool:
         return self.obligation.kind == "vacuous"
 
@@ -47,10 +55,10 @@ class Query(NamedTuple):
         return FALSE if self.wants_model else opened(self.obligation.goal)
 
 
-def standalone(obligation: Obligation) -> str:
+def standalone(obligation: Obligation, deadline: float = math.inf) -> str:
     """A whole SMT-LIB script, with every hypothesis."""
     query = Query(obligation, obligation.premises.facts)
-    problem, _ = encode(Unbounded, query.premises.definitions, query.facts, [query.goal])
+    problem, _ = encode(Unbounded, query.premises.definitions, query.facts, [query.goal], deadline)
     return f"(set-logic ALL)\n{problem.prelude}(assert {problem.denials[0]}) ; the goal, denied\n(check-sat)\n"
 
 

@@ -3,7 +3,7 @@
 from functools import cached_property
 
 from rgverify.logic.simplify import simplify
-from rgverify.logic.terms import BINDERS, TRUE, Term, Var, is_primed, substitute
+from rgverify.logic.terms import BINDERS, TRUE, Term, Var, equal, is_primed, substitute
 from rgverify.rules.obligation import Fact, Premises
 
 # syntax: settle a goal that is a hypothesis. slice: drop unrelated hypotheses. share: solve goals together.
@@ -23,13 +23,14 @@ class Knowledge:
 
     @cached_property
     def _known(self) -> dict[Term, None]:
-        return dict.fromkeys(part for fact in self.premises.facts for part in _parts(simplify(fact.term)))
+        known = dict.fromkeys(part for fact in self.premises.facts for part in _parts(simplify(fact.term)))
+        return known | dict.fromkeys(equal(*part.args[::-1]) for part in known if part.op == "eq")
 
     @cached_property
     def _equals(self) -> dict[Term, Term]:
         """Later values as earlier ones, and anything as the literal that it equals."""
         equals: dict[Term, Term] = {}
-        for a, b in (pair for term in self._known if term.op == "eq" for pair in (term.args, term.args[::-1])):
+        for a, b in (term.args for term in self._known if term.op == "eq"):
             if a.op != "literal" and (b.op == "literal" or (is_primed(a) and not is_primed(b))):
                 equals.setdefault(a, b)
         for variable, value in self.premises.definitions:
@@ -49,8 +50,8 @@ class Knowledge:
         return goal == TRUE
 
     def _rewritten(self, term: Term) -> Term:
-        if (equal := self._equals.get(term)) is not None:
-            return equal
+        if (same := self._equals.get(term)) is not None:
+            return same
         if term.op in BINDERS and term.value in self._free:
             return term
         args = tuple([self._rewritten(arg) for arg in term.args])

@@ -4,15 +4,18 @@ A scalar is SMT-LIB text, a struct a tuple, and a map a function of its key. No 
 map sort reaches the solver: it sees only integers, booleans, plain sorts and functions over them.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
 from rgverify.logic.types import INT, Type
+from rgverify.solver.process import check_the_time
 from rgverify.solver.script import Script, at_most, choose, every, implies, less, no, some, within
 
 Symbolic = Any
+_MOST_COPIES = 2000
 
 
 class ListValue(NamedTuple):
@@ -46,6 +49,9 @@ class Domain(ABC):
         self.nullable = nullable
         self.members: dict[str, dict[str | None, str]] = {}
         self._sorts: dict[str, str] = {}
+        self.size, self.deadline = 0, math.inf
+        # How many times the quantifiers around the present term write it out.
+        self._copies = 1
 
     @abstractmethod
     def declare_universe(self, type_: Type) -> str: ...
@@ -74,8 +80,11 @@ class Domain(ABC):
     def note_inclusion(self, holds: str, inner: SetValue, outer: SetValue) -> None:  # noqa: B027
         """Lets a domain learn that `holds` makes one set no larger than the other."""
 
-    def spend(self) -> None:  # noqa: B027
-        """Lets a domain raise OverflowError when written-out quantifiers grow too large."""
+    def spend(self) -> None:
+        """Counts one part of the encoding, which can take longer than solving it."""
+        self.size += 1
+        if not self.size % 1024:
+            check_the_time(self.deadline)
 
     def finish(self) -> None:  # noqa: B027
         """Adds the facts that depend on all that was encoded."""
@@ -117,8 +126,11 @@ class Domain(ABC):
         return names[-1]
 
     def for_all(self, type_: Type, body: Callable[[Symbolic], str], in_range: bool = True) -> str:
-        if (values := self.listed(type_)) is not None and len(values) <= 16:
-            return every([self.script.shortened(body(value), "Bool") for value in values])
+        if (values := self.listed(type_)) is not None and len(values) <= min(16, _MOST_COPIES // self._copies):
+            self._copies *= len(values)
+            parts = [self.script.shortened(body(value), "Bool") for value in values]
+            self._copies //= len(values)
+            return every(parts)
         names: list[str] = []
         value = self.bound(type_, names)
         guard = self.well_formed(value, type_) if in_range else "true"
