@@ -5,7 +5,7 @@ from functools import cache
 from typing import NamedTuple
 
 from rgverify.diagnostics import Span
-from rgverify.explore import claims
+from rgverify.explorer import claims
 from rgverify.explorer.cells import OPEN, CellEvaluator, Cells, Chosen, Memory, frozen, put, with_values
 from rgverify.explorer.claims import Claim, broken, claims_of
 from rgverify.explorer.control import Control, Node
