@@ -67,8 +67,8 @@ def _run() -> int:
     try:
         return rgverify.main(prog_name="rgverify", standalone_mode=False) or 0
     except SystemExit as stop:
-        # Click ends with 1 on a closed pipe, and 1 means that a proof failed.
-        if isinstance(stop.__context__, BrokenPipeError):
+        # Verdicts are returned, so this is Click on a closed pipe. Its 1 would say that a proof failed.
+        if stop.code == 1:
             return _CLOSED_PIPE
         raise
     except click.Abort:

@@ -21,6 +21,11 @@ class Finding(NamedTuple):
     details: str
     origin: Diagnostic | Obligation | Violation | ClaimChange | None = None
 
+    @property
+    def explained(self) -> str:
+        """The details under the bare message, for readers that show the severity and the kind themselves."""
+        return "\n".join([self.message, *self.details.split("\n")[1:]]) if self.origin else self.message
+
 
 def findings(report: Report) -> list[Finding]:
     found = list(_stated(report))

@@ -19,7 +19,7 @@ def _lines(report: Report) -> Iterator[str]:
     for found in findings(report):
         level = "warning" if found.verdict == "warning" else "error"
         title = f"rgverify [{found.kind}]"
-        yield _command(level, {**_place(found.location, report), "title": title}, found.details)
+        yield _command(level, {**_place(found.location, report), "title": title}, found.explained)
     if report.partial:
         yield _command("notice", {"file": _file(report.path), "title": "rgverify [partial]"}, summary(report))
     if report.path:

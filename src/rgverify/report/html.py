@@ -15,6 +15,10 @@ from rgverify.results import ClaimChange, Counterexample, Derivation, Obligation
 # From the mildest to the gravest, each with a sign, so that colour is not the only mark.
 _SIGNS = {"proved": "✓", "warning": "!", "unknown": "?", "failed": "✗", "error": "✗"}
 _GRAVITY = list(_SIGNS).index
+_MOST_NAMED = 8
+_CAVEAT = (
+    "A tick speaks of the obligations at that place, which rest on all the others. No claim is proved until all are."
+)
 _Mark = tuple[Location, str, str]
 
 
@@ -75,7 +79,9 @@ def _marked(line: str, marks: Sequence[_Mark]) -> Iterator[str]:
     for start, end in itertools.pairwise(sorted(cuts)):
         if here := over(start):
             gravest = max((verdict for _, verdict, _ in here), key=_GRAVITY)
-            title = "\n".join(f"{verdict}: {what}" for _, verdict, what in here if verdict == gravest and what)
+            named = list(dict.fromkeys(what for _, verdict, what in here if verdict == gravest and what))
+            more = [f"and {len(named) - _MOST_NAMED} more"] if named[_MOST_NAMED:] else []
+            title = "\n".join([gravest, *named[:_MOST_NAMED], *more])
             yield _tag("mark", line[start:end], class_=gravest, title=title)
         else:
             yield line[start:end]
@@ -114,7 +120,8 @@ class _File:
         trees = [tree for derivation in report.derivations if (tree := self._node(derivation)[0])]
         derivation = [_tag("h3", "Derivation"), _tag("div", *trees, class_="tree")] if trees else []
         left = _tag("div", *said, *map(self._finding, found), *derivation)
-        right = _tag("div", *(self._source(path) for path in reversed(self._sources)))
+        caveat = [_tag("p", _CAVEAT, class_="caveat")] if report.obligations and not report.proved else []
+        right = _tag("div", *caveat, *(self._source(path) for path in reversed(self._sources)))
         return _tag("section", left, right, id=self._anchor)
 
     def _link(self, place: Location, words: str) -> str:
@@ -127,7 +134,8 @@ class _File:
             yield _tag("pre", *_marked(place.source_line, [(place, verdict, "")]))
 
     def _finding(self, found: Finding) -> _Html:
-        title = _tag("h3", _badge(found.verdict), " ", _tag("code", found.kind), " ", found.message)
+        lead = "a bad run: " if isinstance(found.origin, Violation) else ""
+        title = _tag("h3", _badge(found.verdict), " ", _tag("code", found.kind), " ", lead, found.message)
         parts = [title, *self._excerpt(found.location, found.verdict)]
         match found.origin:
             case Obligation() as obligation:
@@ -156,7 +164,7 @@ class _File:
 
     def _marks(self) -> Iterator[_Mark]:
         for obligation in self._report.obligations:
-            places = (obligation.location, *(obligation.related if obligation.verdict != "proved" else ()))
+            places = (obligation.location, *obligation.related)
             yield from ((place, obligation.verdict, obligation.id) for place in places)
         yield from ((f.location, f.verdict, f.message) for f in self._findings if not isinstance(f.origin, Obligation))
 

@@ -36,7 +36,7 @@ def render(suite: Suite) -> str:
     found = [(report, finding) for report in suite for finding in findings(report)]
     placed = [(report, finding) for report, finding in found if finding.location.path]
     kinds = sorted({finding.kind for _, finding in placed})
-    notifications = [{"level": "error", "message": _message(f.details)} for report, f in found if not report.path]
+    notifications = [{"level": "error", "message": _message(f.explained)} for report, f in found if not report.path]
     notifications += [{"level": "warning", "message": _message(summary(r))} for r in suite if r.partial]
     rules = [{"id": kind, "shortDescription": {"text": _RULES.get(kind, kind)}} for kind in kinds]
     invocation = {
@@ -77,7 +77,7 @@ def _result(report: Report, finding: Finding, rule: int) -> _Object:
         "ruleId": finding.kind,
         "ruleIndex": rule,
         "level": "warning" if finding.verdict == "warning" else "error",
-        "message": _message(finding.details if finding.origin else finding.message),
+        "message": _message(finding.explained),
         "locations": [_location(finding.location)],
         "properties": {"verdict": finding.verdict, "memory": report.memory},
     }
