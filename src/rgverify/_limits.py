@@ -6,11 +6,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 FILE_BYTES = 2_000_000
+TOKENS = 300_000
 NESTING = 250
 EXPANDED_TERMS = 100_000
 PROGRAM_TERMS = 1_000_000
 STRUCT_FIELDS = 1000
 STRUCT_NESTING = 25
+CONTAINER_NESTING = 8
+# Each is judged against each other one.
+TARGETS = BRANCHES = RUNS = 100
 NUMBER_DIGITS = 200
 IMPORT_DEPTH = 50
 ERRORS_SHOWN = 100

@@ -142,6 +142,7 @@ class _Checker:
         )
         if not system.runs:
             self.symbols.reject(system.span, "this system runs nothing", "add `run *: worker();`")
+        self.symbols.limit([run.span for run in system.runs], _limits.RUNS, "runs in a system")
         return model.System(system.name.text, pre, post, rely, guarantee, tuple(self._runs(system)), system.span)
 
     def _runs(self, system: tree.System) -> Iterator[model.Run]:

@@ -73,6 +73,9 @@ class Expressions:
             help = {
                 ("ref", "struct"): "write `->` after a reference",
                 ("struct", "ref"): "write `.` after a struct",
+                ("list", "struct"): "write `len(xs)`, `hd(xs)` and so on",
+                ("int", "ref"): "write `==>` for implication",
+                ("bool", "ref"): "write `==>` for implication",
             }
             message = f"`{expr.span.text}` has type `{term.type}`, but {wanted} is needed here"
             self.reject(expr.span, message, help.get((term.type.kind, kinds[0]), ""))
@@ -155,7 +158,7 @@ class Expressions:
                 return Term("ite", (test, *arms), type_, span=span)
             case "list" | "set":
                 items, type_ = self.together(args, context, hint.element if hint and hint.kind == op else None)
-                return Term(op, tuple(items), Type(op, args=(type_,)), span=span)
+                return Term(op, tuple(items), self.symbols.container(op, [type_], span), span=span)
             case "forall" | "exists" | "comprehension":
                 return self._binder(expr, list(self.symbols.distinct(expr.binders)), context, hint)
             case "call":
@@ -297,7 +300,8 @@ class Expressions:
         type_ = domain[0].type.element if domain else self.symbols.resolve(written)
         variable = self.symbols.fresh(name.text, type_, "bound")
         body = self._binder(expr, binders[1:], context.binding({name.text: variable}), hint)
-        return Term(expr.op, (*domain, body), types.list_of(body.type) if collects else BOOL, variable, expr.span)
+        result = self.symbols.container("list", [body.type], expr.span) if collects else BOOL
+        return Term(expr.op, (*domain, body), result, variable, expr.span)
 
     def arguments(self, call: Expr, wanted: Sequence[Type], contexts: Sequence[Context]) -> list[Term]:
         self.count_arguments(call, len(wanted))

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
+from rgverify import _limits
 from rgverify.diagnostics import Span
 from rgverify.logic import places, types
 from rgverify.logic.terms import Term, Var, equal, unwrapped
@@ -12,7 +13,7 @@ from rgverify.logic.types import BOOL, INT
 from rgverify.program import model
 from rgverify.program.context import ASSERTION, GHOST_CODE, REAL_CODE, RELATION, Context
 from rgverify.program.expressions import Expressions
-from rgverify.program.footprint import is_ghost, targets
+from rgverify.program.footprint import targets
 from rgverify.program.functions import UPDATES, split_order
 from rgverify.program.symbols import RejectedError, each
 from rgverify.syntax import tree
@@ -78,6 +79,8 @@ class Statements:
     def declare(self, statement: tree.Statement, site: Site, names: dict[str, Var | None]) -> model.Block:
         outer = site._replace(names=dict(names))
         names.update(dict.fromkeys(b.name.text for b in statement.binders))
+        for name in (b.name for b in statement.binders if b.name.text in [r.name for r in site.results]):
+            self.reject(name.span, f"`{name.text}` is already declared, as a result", "assign to it without `var`")
         variables = []
         for position, binder in enumerate(statement.binders):
             type_ = self.symbols.resolve(binder.type) if binder.type else self._guess(statement, position, outer)
@@ -122,6 +125,7 @@ class Statements:
                 body = self.block(statement.body, site._replace(in_loop=True))
                 return (model.While(self._test(values[0], site.code("the test of a loop")), invariants, body, span),)
             case "par":
+                self.symbols.limit([b.span for b in statement.body], _limits.BRANCHES, "branches in a `par`")
                 return (model.Par(tuple(self._branch(branch, site) for branch in statement.body), span),)
             case "break" if not site.in_loop:
                 self.reject(span, "this `break` is in no loop" + " of its own branch" * site.in_par)
@@ -169,24 +173,25 @@ class Statements:
     def _effects(self, written: Sequence[tree.Statement], site: Site) -> tuple[model.Effect, ...]:
         effects: list[model.Effect] = []
         for statement in written:
+            site = site._replace(names={**site.names, **dict.fromkeys(b.name.text for b in statement.binders)})
             with contextlib.suppress(RejectedError):
-                if statement.kind == "if":
-                    then, otherwise = (
-                        self._effects(statement.body, site),
-                        self._effects(statement.otherwise, site),
-                    )
-                    real = not all(places.root(t).ghost for t in targets(then + otherwise))
-                    context = site.code("the test of an `if` around real code", ghost=not real)
-                    effects.append(
-                        model.Choose(self._test(statement.values[0], context), then, otherwise, statement.span)
-                    )
-                    continue
-                for checked in self.statement(statement, site) if statement.kind != "var" else (None,):
-                    if not isinstance(checked, model.Step) or checked.guard:
-                        help = "it holds assignments and `if`, after at most one leading `await`"
-                        self.reject(statement.span, "this cannot stand inside `atomic`", help)
-                    effects += checked.effects
+                effects += [self._choice(statement, site)] if statement.kind == "if" else self._writes(statement, site)
         return tuple(effects)
+
+    def _choice(self, statement: tree.Statement, site: Site) -> model.Choose:
+        then, otherwise = self._effects(statement.body, site), self._effects(statement.otherwise, site)
+        real = not all(places.root(t).ghost for t in targets(then + otherwise))
+        context = site.code("the test of an `if` around real code", ghost=not real)
+        return model.Choose(self._test(statement.values[0], context), then, otherwise, statement.span)
+
+    def _writes(self, statement: tree.Statement, site: Site) -> list[model.Effect]:
+        effects: list[model.Effect] = []
+        for checked in (None,) if statement.kind == "var" else self.statement(statement, site):
+            if not isinstance(checked, model.Step) or checked.guard:
+                help = "it holds assignments and `if`, after at most one leading `await`"
+                self.reject(statement.span, "this cannot stand inside `atomic`", help)
+            effects += checked.effects
+        return effects
 
     def place(self, expr: Expr, site: Site) -> Term:
         written = self.expressions.infer(expr, site.code("a place", ghost=True))
@@ -225,6 +230,7 @@ class Statements:
     def assignment(self, left: Sequence[Term], statement: tree.Statement, site: Site) -> model.Block:
         """Any statement that gives values to `left`, which is empty for a bare call."""
         values, span = statement.values, statement.span
+        self.symbols.limit([span] * len(left), _limits.TARGETS, "places in one assignment")
         first = values[0]
         effect: model.Effect
         if len(values) == 1 and (signature := self._signature(first)):
@@ -275,13 +281,11 @@ class Statements:
         return model.Update(call.text, result, returned, place, tuple(operands), order, span, call.span)
 
     def _call(self, left: Sequence[Term], call: Expr, signature: Signature, span: Span, site: Site) -> model.Block:
-        """Passes what could change during the call through variables of its own."""
+        """Passes what could change during the call through variables of its own, in steps before and after it."""
         parameters, results = signature
         if left and len(left) != len(results):
-            self.reject(
-                span,
-                f"`{call.text}` returns {len(results)} value{'s' * (len(results) != 1)}, not {len(left)}",
-            )
+            plural = "s" * (len(results) != 1)
+            self.reject(span, f"`{call.text}` returns {len(results)} value{plural}, not {len(left)}")
         contexts = [site.code("a real parameter", p.ghost) for p in parameters]
         arguments = self.expressions.arguments(call, [p.type for p in parameters], contexts)
         copied_in: dict[Var, Term] = {}
@@ -289,27 +293,39 @@ class Statements:
             if any(v.is_state or (v.can_change and (site.in_par or v in left)) for v in value.free):
                 arguments[position] = holder = self._holder(call, parameter)
                 copied_in[holder] = value
-        direct = [
-            t
-            for t, r in zip(left, results, strict=False)
-            if isinstance(t, Var) and (t.role, t.type, t.ghost) == (r.role, r.type, r.ghost)
-        ]
-        is_direct = len(set(direct)) == len(results) and not site.in_par
-        receivers = direct if is_direct else [self._holder(call, result) for result in results]
-        body: list[model.Statement] = [model.Call(call.text, tuple(arguments), tuple(receivers), span)]
-        if copied_in:
-            body.insert(0, model.Step(None, (model.Assign(tuple(copied_in), tuple(copied_in.values()), span),), span))
-        if left and not is_direct:
-            pairs = list(zip(left, receivers, strict=True))
-            if any(is_ghost(value) and not places.root(target).ghost for target, value in pairs):
-                self.reject(span, f"a ghost result of `{call.text}` may not flow into real state")
-            values = tuple(self.expressions.coerce(value, target.type, call.span) for target, value in pairs)
-            body.append(model.Step(None, (model.Assign(tuple(left), values, span),), span))
-        holders = (*copied_in, *(() if is_direct else receivers))
-        return (model.Scope((model.Declare(holders, span), *body), span),) if holders else tuple(body)
+        direct = () if site.in_par else _as_results(left, results)
+        copied_out = () if direct else tuple(self._holder(call, result) for result in results)
+        body: model.Block = (
+            *_copy(tuple(copied_in), tuple(copied_in.values()), span),
+            model.Call(call.text, tuple(arguments), direct or copied_out, span),
+            *(_copy(left, self._received(left, copied_out, call), span) if left and not direct else ()),
+        )
+        holders = (*copied_in, *copied_out)
+        return (model.Scope((model.Declare(holders, span), *body), span),) if holders else body
+
+    def _received(self, left: Sequence[Term], results: Sequence[Var], call: Expr) -> list[Term]:
+        pairs = list(zip(left, results, strict=True))
+        if any(result.ghost and not places.root(target).ghost for target, result in pairs):
+            self.reject(call.span, f"a ghost result of `{call.text}` may not flow into real state")
+        return [self.expressions.coerce(result, target.type, call.span) for target, result in pairs]
 
     def _holder(self, call: Expr, formal: Var) -> Var:
         return self.symbols.fresh(f"{call.text}.{formal.name}", formal.type, "private", formal.ghost)
+
+
+def _as_results(left: Sequence[Term], results: Sequence[Var]) -> tuple[Var, ...]:
+    """The targets of a call, if they are distinct private variables just like the results; else nothing."""
+    alike = {
+        target: None
+        for target, result in zip(left, results, strict=False)
+        if isinstance(target, Var)
+        and (target.role, target.type, target.ghost) == ("private", result.type, result.ghost)
+    }
+    return tuple(alike) if len(alike) == len(results) else ()
+
+
+def _copy(left: Sequence[Term], values: Sequence[Term], span: Span) -> model.Block:
+    return (model.Step(None, (model.Assign(tuple(left), tuple(values), span),), span),) if left else ()
 
 
 def _is_real(statement: model.Statement) -> bool:

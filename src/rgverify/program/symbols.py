@@ -36,6 +36,10 @@ def each(attempts: Sequence[Callable[[], _T]]) -> list[_T]:
     return results
 
 
+def _depth(type_: Type, kinds: tuple[str, ...]) -> int:
+    return max((_depth(inner, kinds) for inner in type_.args), default=0) + (type_.kind in kinds)
+
+
 class Symbols:
     """Types, values, and defs with procs are three name spaces. A value of None was declared wrongly."""
 
@@ -93,7 +97,7 @@ class Symbols:
             if arity != len(written.arguments) or written.reference:
                 forms = "`map<K, V>`, `list<T>` and `set<T>`"
                 self.reject(written.span, f"`{written.span.text}` is not a type", f"the containers are {forms}")
-            return Type(name, args=tuple([self.resolve(a) for a in written.arguments]))
+            return self.container(name, [self.resolve(a) for a in written.arguments], written.span)
         declaration = self._type_declarations.get(name)
         if declaration is None and name not in self.types:
             habit = f"write `{_TYPE_HABITS[name]}`" if name in _TYPE_HABITS else ""
@@ -105,11 +109,21 @@ class Symbols:
             return types.reference_to(name, written.nullable)
         return self._named(name, span)
 
+    def container(self, kind: str, arguments: Sequence[Type], span: Span) -> Type:
+        """The solver's work multiplies with each container inside another."""
+        type_ = Type(kind, args=tuple(arguments))
+        if _depth(type_, ("map", "list", "set")) > _limits.CONTAINER_NESTING:
+            self.reject(span, f"maps, lists and sets nest deeper than the limit of {_limits.CONTAINER_NESTING}")
+        return type_
+
+    def limit(self, spans: Sequence[Span], most: int, what: str) -> None:
+        if len(spans) > most:
+            self.reject(spans[most], f"this is past the limit of {most} {what}")
+
     def _named(self, name: str, span: Span) -> Type:
         if name in self._in_progress:
             self.reject(span, f"struct `{name}` contains itself", f"use a reference, `*{name}?`")
-        if len(self._in_progress) >= _limits.STRUCT_NESTING:
-            self.reject(span, f"structs nest deeper than the limit of {_limits.STRUCT_NESTING}")
+        self._check_nesting(len(self._in_progress), span)
         if name not in self.types:
             self.types[name] = None
             self._in_progress.append(name)
@@ -120,6 +134,10 @@ class Symbols:
         if (found := self.types[name]) is None:
             raise RejectedError
         return found
+
+    def _check_nesting(self, depth: int, span: Span) -> None:
+        if depth > _limits.STRUCT_NESTING:
+            self.reject(span, f"structs nest deeper than the limit of {_limits.STRUCT_NESTING}")
 
     def _size(self, type_: Type) -> int:
         return self._sizes[type_.name] if type_.kind == "struct" else sum(map(self._size, type_.args)) or 1
@@ -140,10 +158,12 @@ class Symbols:
         self._sizes[name] = sum(map(self._size, fields.values())) or 1
         if self._sizes[name] > _limits.STRUCT_FIELDS:
             self.reject(span, f"struct `{name}` holds more than the limit of {_limits.STRUCT_FIELDS:,} fields in all")
+        struct = Type("struct", name, tuple(fields.values()), tuple(fields))
+        self._check_nesting(_depth(struct, ("struct",)), span)
         for field, type_ in fields.items():
             cells = Var(f"{name}.{field}", types.map_of(types.reference_to(name), type_), "heap")
             self.heap[name, field], self.declared_at[cells] = cells, span
-        return Type("struct", name, tuple(fields.values()), tuple(fields))
+        return struct
 
     def _declare_types(self, declarations: list[tree.TypeDecl]) -> None:
         for declaration in declarations:

@@ -165,9 +165,14 @@ class Builder:
         values = tuple(self.expr(n, 0) for n in right)
         if node.data == "assign":
             return Statement("assign", self.span(node), tuple(self.expr(n, 0) for n in left), values)
-        type_, ghost = self.result_type(node), "ghost" in _words(node)
-        binders = tuple(Binder(self.name(n), type_, ghost=ghost) for n in left if n.data == "name")
-        return Statement("var", self.span(node), values=values, binders=binders)
+        # A type belongs to all the names back to the type before it.
+        binders, type_, ghost = [], None, _words(node)[0] == "ghost"
+        for part in reversed(left):
+            if part.data == "name":
+                binders.append(Binder(self.name(part), type_, ghost=ghost))
+            else:
+                type_ = self.type(_nodes(part)[0], 0)
+        return Statement("var", self.span(node), values=values, binders=tuple(reversed(binders)))
 
     def call(self, name: Node, arguments: Node, depth: int) -> Expr:
         args = tuple([self.expr(n, depth) for n in _nodes(arguments)])

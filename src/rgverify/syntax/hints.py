@@ -46,6 +46,23 @@ _FOREIGN_TOKENS = {
     "^": "there are no bitwise operators or powers",
     '"': 'close the file name with a second `"` on the same line',
 }
+# The last two tokens, a space, `▸`, and the text at which the parser stopped.
+_FOREIGN_FORMS = {
+    r"(^| )continue ▸;": "there is no `continue`; put the rest of the body in an `else`",
+    r"(^| )(goto|switch|match|case) ▸": "write `if`, `while` and `break`",
+    r"\( void ▸\)": "leave `void` out",
+    r"< ▸<|> ▸>": "there are no shifts; multiply or divide by a power of two",
+    r"< ▸>": "write `!=`",
+    r"<= ▸=": "turn it round, and write `==>`",
+    r"\. ▸\.": "there are no slices or ranges; write `tl`, `butlast`, or `0 <= k < n`",
+    r"[0-9] \. ▸[0-9]": "numbers are whole",
+    r": \S+ ▸\[": "write `map<int, T>` or `list<T>` for an array",
+    r": \S+ ▸\*": "the star comes first, as in `*Node`",
+    r"\( ▸\*": "write `p->field` to reach into the heap",
+    r"(^| )(proc|def) \S+ ▸[{=:]": "write `()` after the name",
+    r"[;{}] ▸(local|const)\b": "declare it at the top level; a variable of this call is a `var`",
+    r"} ; ▸else": "leave out the `;` before `else`",
+}
 _PHRASES = (
     ("IMPORT", "a declaration"),
     ("AWAIT", "a statement"),
@@ -139,12 +156,20 @@ def _habit(s: _Situation) -> tuple[str, Token | None]:
         return "close the comment with `*/`", None
     if last == "<=" and s.found == ">":
         return "write `<==>` for equivalence", None
+    around = f"{' '.join(recent[-2:])} ▸{s.rest[:8]}"
+    if help := next((help for form, help in _FOREIGN_FORMS.items() if re.search(form, around)), ""):
+        return help, None
+    if s.found == ";" and "INVARIANT" in s.accepted and "LBRACE" in s.accepted:
+        return "write `await` for a spin loop", None
     if s.found == "=":
         return _equals_sign(s, last), None
     if s.found in _FOREIGN_WORDS and not (_lacks_semicolon(s) and s.on_new_line):
         return _FOREIGN_WORDS[s.found], None
     if last in _FOREIGN_WORDS and (starts_statement or last == "not"):
-        return _FOREIGN_WORDS[last], last
+        is_field = _FOREIGN_WORDS[last] == _VAR and "COLON" in s.accepted
+        return "write a field as `name: T`" if is_field else _FOREIGN_WORDS[last], last
+    if s.found == "|" and "SUCH_THAT" in s.accepted:
+        return "put the range in the body, as in `forall k: int :: k > 0 ==> P`", None
     if s.found in _FOREIGN_TOKENS:
         return _FOREIGN_TOKENS[s.found], None
     if "ASSIGN" in s.accepted and "SEMICOLON" not in s.accepted and re.match(r"\+\+|--|[-+*/%]=", s.rest):
@@ -182,7 +207,7 @@ def _equals_sign(s: _Situation, last: Token) -> str:
         return "write it out, as in `x := x + 1;`"
     if s.rest.startswith("=>"):
         return "write `==>` for implication"
-    line = [t for t in s.before if t.line == last.line]
+    line = [t for t in s.before if t.line == last.line and "PRIME" not in s.accepted]
     if "IMPORT" in s.accepted and line and line[0] in ("var", "local", "ghost"):
         return "state has no initial value here; give it in a system's `pre`"
     if "IMPORT" in s.accepted and line and line[0] == "const":

@@ -1,23 +1,26 @@
 """Parses a source, going on at the next declaration after an error."""
 
+import itertools
 import re
 
 from lark import Token, Tree, UnexpectedInput
 
-from rgverify.diagnostics import Diagnostic, InputError, Source
+from rgverify import _limits
+from rgverify.diagnostics import Diagnostic, InputError, Source, Span, input_error
 from rgverify.syntax import tree
 from rgverify.syntax.builder import Builder
 from rgverify.syntax.tables import lalr_parser
 
 _MOST_ERRORS = 20
-_DECLARATION_START = (
-    r"//[^\n]*|/\*[\s\S]*?(?:\*/|\Z)"
+_COMMENT = r"//[^\n]*|/\*[\s\S]*?(?:\*/|\Z)"
+_DECLARATION_START = _COMMENT + (
     r"|^(import|enum|type|struct|def|const|local|assume|lemma|contract|proc|system)\b"
     r"|^(var|ghost|invariant|lock(?= +\w))\b|([{}])"
 )
 
 
 def parse_source(source: Source) -> tree.File:
+    _check_length(source)
     errors: list[Diagnostic] = []
     start: int | None = 0
     while start is not None and len(errors) < _MOST_ERRORS:
@@ -34,6 +37,15 @@ def parse_source(source: Source) -> tree.File:
                 return Builder(source).file(parsed)
             break
     raise InputError(errors)
+
+
+def _check_length(source: Source) -> None:
+    """Counting is far quicker than parsing."""
+    if len(source.text) > _limits.TOKENS:
+        tokens = (found for found in re.finditer(rf"{_COMMENT}|(\w+|\S)", source.text) if found[1])
+        if extra := next(itertools.islice(tokens, _limits.TOKENS, None), None):
+            message = f"this file holds more than the limit of {_limits.TOKENS:,} words and signs"
+            raise input_error(Span(source, *extra.span()), message, "split it, and use `import`")
 
 
 def _next_declaration(text: str, start: int, offset: int) -> int | None:
