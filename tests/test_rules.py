@@ -1,0 +1,43 @@
+"""Each premise of each rule lets a right program through, and refuses a wrong one at the right line."""
+
+import pytest
+from program_pairs import read_pairs
+from support import assert_proved, assert_refused
+
+from rgverify.logic.terms import Var
+from rgverify.logic.types import BOOL
+from rgverify.program.declarations import check_program
+from rgverify.program.model import Clause
+from rgverify.rules.derive import rules_for_procs
+from rgverify.rules.theory import Theory
+from rgverify.syntax.source import from_text
+
+PAIRS = read_pairs("rules", "locks", "meaning")
+
+
+@pytest.mark.parametrize("name", PAIRS)
+def test_the_right_program_is_proved(name):
+    assert_proved(PAIRS[name].right)
+
+
+@pytest.mark.parametrize("name", PAIRS)
+def test_the_wrong_program_is_refused(name):
+    assert assert_refused(PAIRS[name].wrong).verdict == "failed"
+
+
+@pytest.mark.parametrize(
+    ("role", "variable"),
+    [
+        ("pre", Var("x", BOOL, "shared")),
+        ("hole", Var("x", BOOL, "shared", copy="'")),
+        ("hole", Var("*", BOOL, "bound", serial=1)),
+        ("hole", Var("out_of_scope", BOOL, "private")),
+    ],
+)
+def test_the_rules_do_not_trust_inference(role, variable):
+    program = check_program(from_text("var x: bool\nproc p() { x := true; x := false; }", "test.rg"))
+    (rules,) = rules_for_procs(Theory(program))
+    point = next(point for point in rules.outline.points if point.role == role)
+    rules.found = {point: [Clause("found", variable, point.span)]}
+    with pytest.raises(ValueError, match="cannot stand on line 2"):
+        rules.derivation()
