@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import shlex
 import signal
 import subprocess
 import sys
@@ -90,6 +91,18 @@ def test_a_closed_pipe_is_no_verdict_and_no_traceback(arguments):
     with started(*arguments, stdout=writer) as process:
         os.close(writer)
         assert b"BrokenPipe" not in process.stderr.read() and process.wait(PATIENCE) == 141
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
+@pytest.mark.parametrize(
+    ("redirection", "status", "said"),
+    [(">/dev/full", 2, "error: cannot print the report: No space left on device\n"), (">&- 2>&-", 0, "")],
+)
+def test_a_full_or_absent_output_is_no_failed_proof(redirection, status, said):
+    write({"a.rg": PROVED})
+    command = f"{shlex.quote(sys.executable)} -m rgverify check a.rg {redirection}"
+    outcome = subprocess.run(command, shell=True, capture_output=True, text=True, timeout=PATIENCE)
+    assert (outcome.returncode, outcome.stderr) == (status, said)
 
 
 def test_a_terminal_that_lacks_a_character_still_gets_the_report():

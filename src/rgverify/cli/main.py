@@ -1,5 +1,6 @@
 """The `rgverify` command. Each subcommand imports what it needs when it runs, to keep start-up short."""
 
+import contextlib
 import io
 import itertools
 import os
@@ -45,8 +46,10 @@ def rgverify() -> None:
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
+        if isinstance(stream := getattr(sys, name), io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     # Unwinding is what kills the solver processes. A signal that is ignored, as under nohup, stays so.
     for number in (getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)):
@@ -56,11 +59,22 @@ def main() -> None:
         status = _run()
     except KeyboardInterrupt:
         status = _INTERRUPTED
-    except OSError as problem:
-        # Not even the error could be written. Python would try again as it exits, and print a traceback.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-        status = _CLOSED_PIPE if isinstance(problem, BrokenPipeError) else _ERROR
+    except SystemExit:
+        raise
+    except BaseException as problem:
+        status = _last_words(problem)
     sys.exit(status)
+
+
+def _last_words(problem: BaseException) -> int:
+    """Not even the report of an error could be printed."""
+    # Python would try again as it exits, and print a traceback.
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    if isinstance(problem.__cause__ or problem, BrokenPipeError):
+        return _CLOSED_PIPE
+    with contextlib.suppress(OSError):
+        click.echo(f"error: cannot print the report: {problem}", err=True)
+    return _ERROR
 
 
 def _run() -> int:

@@ -75,8 +75,6 @@ class Output:
             yield
         except InputError as problem:
             self.add(about_the_run(problem))
-        except BrokenPipeError:
-            raise
         except Exception as problem:
             self.add(about_the_run(internal_error(problem)))
 
@@ -90,8 +88,8 @@ class Output:
                 written = True
         suite = Suite(tuple(self._reports))
         if not written and self.format != "text":
-            sys.stdout.buffer.write(render(suite, self.format))
-            sys.stdout.buffer.flush()
+            with terminal.writing_to(sys.stdout):
+                sys.stdout.buffer.write(render(suite, self.format))
         return EXIT_STATUS[suite.verdict]
 
 

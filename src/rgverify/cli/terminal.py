@@ -18,11 +18,24 @@ if TYPE_CHECKING:
 _PATIENCE = 0.4
 
 
+class CannotPrintError(BaseException):
+    """No report can say this, so it passes the handlers that turn an `Exception` into one."""
+
+
+@contextmanager
+def writing_to(stream: TextIO) -> Iterator[None]:
+    try:
+        yield
+        stream.flush()
+    except OSError as problem:
+        raise CannotPrintError(problem.strerror) from problem
+
+
 def show(lines: Iterable[Line], stream: TextIO | None = None) -> None:
     stream, lines = stream or sys.stdout, list(lines)
     if not (lines and stream.isatty()) or os.environ.get("NO_COLOR"):
-        stream.write(plain(lines))
-        stream.flush()
+        with writing_to(stream):
+            stream.write(plain(lines))
         return
     from rich.console import Console
     from rich.text import Text
