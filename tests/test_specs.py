@@ -5,6 +5,8 @@ from typing import NamedTuple
 import pytest
 from support import SPECS, assert_proved, check, faults
 
+import rgverify
+
 NAMES = sorted(path.stem for path in SPECS.glob("*.rg"))
 FAIR = {"queued_lock", "ticket", "ticket_wrapping", "mcs", "peterson", "array_lock", "array_lock_n_slots"}
 FAIR |= {"clh", "clh_arm", "clh_scott", "clh_mixed", "counter"}
@@ -14,7 +16,8 @@ BOUND = "assume few_threads: thread_count() * int(step) <= 256"
 class Fault(NamedTuple):
     """The first `old` in the spec becomes `new`. Then `kind` fails on the first line that holds `at`.
 
-    A bad run takes `threads` threads, each going `rounds` times round its loop.
+    It does more than upset the proof: `threads` threads that each go `rounds` times round their loop can reach
+    a violation of the kind `harm`.
     """
 
     spec: str
@@ -23,6 +26,7 @@ class Fault(NamedTuple):
     kind: str
     at: str
     name: str
+    harm: str = "lock"
     threads: int = 2
     rounds: int = 1
 
@@ -45,6 +49,8 @@ FAULTS = [
         "establish",
         at="post idle()",
         name="keeps_node",
+        harm="deadlock",
+        threads=1,
         rounds=2,
     ),
     Fault(
@@ -62,6 +68,7 @@ FAULTS = [
         "establish",
         at="post idle()",
         name="reads_node_after_giving_it_away",
+        harm="deadlock",
         rounds=2,
     ),
     Fault(
@@ -71,6 +78,8 @@ FAULTS = [
         "establish",
         at="post sel4_holding()",
         name="saves_as_scott_but_releases_as_sel4",
+        harm="deadlock",
+        threads=1,
         rounds=2,
     ),
     Fault(
@@ -80,6 +89,7 @@ FAULTS = [
         "invariant",
         at="count := seen + 1",
         name="reads_before_locking",
+        harm="final",
     ),
     Fault(
         "array_lock",
@@ -97,6 +107,9 @@ FAULTS = [
         "invariant",
         at="atomic {\n    store(slots[",
         name="runs_off_the_ring",
+        harm="deadlock",
+        threads=1,
+        rounds=2,
     ),
     Fault(
         "ticket",
@@ -121,6 +134,7 @@ FAULTS = [
         "establish",
         at="assert holding() && node[self]->next != null",
         name="does_not_wait_for_link",
+        harm="defined",
     ),
     Fault(
         "cas_lock",
@@ -153,6 +167,7 @@ FAULTS = [
         "invariant",
         at="free := seen - 1",
         name="counts_without_cas",
+        harm="final",
     ),
     Fault(
         "seqlock",
@@ -161,6 +176,7 @@ FAULTS = [
         "establish",
         at="assert start % 2 == 0",
         name="reads_during_a_write",
+        harm="final",
     ),
 ]
 
@@ -205,6 +221,37 @@ def test_fault_fails_at_its_line(fault):
     report = check(fault.text, path_of(fault.spec))
     assert report.verdict == "failed"
     assert (fault.kind, line_of(fault.text, fault.at)) in faults(report)
+
+
+@pytest.mark.parametrize("spec", NAMES)
+def test_spec_has_no_bad_run(spec):
+    assert rgverify.explore(path_of(spec), rounds=1).verdict == "clean"
+
+
+@pytest.mark.parametrize("spec", NAMES)
+def test_only_the_abstract_locks_do_more_in_a_step_than_a_processor_can(spec):
+    """`--strict` lets any `atomic` block pass, but a hardware model refuses one with two shared accesses."""
+    if spec in ("generic_lock", "queued_lock"):
+        with pytest.raises(rgverify.InputError, match="more than one shared access"):
+            rgverify.explore(path_of(spec), memory="arm", threads=1, rounds=1)
+    else:
+        assert rgverify.explore(path_of(spec), memory="arm", threads=1, rounds=1).verdict == "clean"
+
+
+def harms(text, folder, **bounds):
+    (path := folder / "faulty.rg").write_text(text, encoding="utf-8")
+    return {violation.kind for violation in rgverify.explore(path, **bounds).violations}
+
+
+@each_fault
+def test_fault_has_a_bad_run(fault, tmp_path):
+    assert fault.harm in harms(fault.text, tmp_path, threads=fault.threads, rounds=fault.rounds)
+
+
+def test_one_thread_too_many_breaks_the_wrapping_ticket_lock(tmp_path):
+    two_tickets = edited("ticket_wrapping", BOUND, "assume step == 128")
+    assert harms(two_tickets, tmp_path, threads=2, rounds=1) == set()
+    assert "lock" in harms(two_tickets, tmp_path, threads=3, rounds=1)
 
 
 def test_wrapping_ticket_lock_is_refused_without_its_bound():

@@ -55,7 +55,7 @@ def test_each_command_prints_what_the_page_shows(tmp_path):
     now, statuses = followed(page, tmp_path)
     assert now == page, "renew the page with `python tests/test_tutorial.py`, and read the diff"
     # The prose tells this story, which renewing the outputs must not change.
-    assert statuses == [2, 1, 1, 1, 0, 1, 0]
+    assert statuses == [2, 1, 1, 1, 0, 1, 0, 1, 1, 0]
 
 
 if __name__ == "__main__":
