@@ -232,7 +232,7 @@ def test_spec_has_no_bad_run(spec):
 def test_only_the_abstract_locks_do_more_in_a_step_than_a_processor_can(spec):
     """`--strict` lets any `atomic` block pass, but a hardware model refuses one with two shared accesses."""
     if spec in ("generic_lock", "queued_lock"):
-        with pytest.raises(rgverify.InputError, match="more than one shared access"):
+        with pytest.raises(rgverify.InputError, match="`atomic` block"):
             rgverify.explore(path_of(spec), memory="arm", threads=1, rounds=1)
     else:
         assert rgverify.explore(path_of(spec), memory="arm", threads=1, rounds=1).verdict == "clean"
