@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Callable, Sequence
 
 from rgverify import results
-from rgverify.checking import advice, claims, cross_check
+from rgverify.checking import advice, claims, weak, cross_check
 from rgverify.checking.options import Options
 from rgverify.diagnostics import Source, input_error, whole_file
 from rgverify.infer import display
@@ -28,12 +28,20 @@ from rgverify.solver.shortcuts import SHORTCUTS
 class Proof:
     """A program with its mid-states found and its obligations derived."""
 
-    def __init__(self, program: Program, prover: Prover) -> None:
+    def __init__(self, program: Program, prover: Prover, memory: str = "sc") -> None:
         self.program, self.prover = program, prover
+        if memory != "sc":
+            from rgverify.memory.derive import check_fit
+
+            check_fit(program, memory)
         self.theory = Theory(program)
         self.procs = rules_for_procs(self.theory)
         self.losses: list[Loss] = [loss for rules in self.procs for loss in infer(rules, prover.guess)]
         self.derivations = derive(self.theory, self.procs)
+        if memory != "sc":
+            from rgverify.memory.derive import derive_reordering
+
+            self.derivations += derive_reordering(self.theory, self.procs, memory, prover.guess)
 
     @property
     def obligations(self) -> list[Obligation]:
@@ -93,7 +101,7 @@ def list_obligations(source: Source, options: Options) -> tuple[results.Report, 
     """Solves nothing but what it takes to find the mid-states."""
     program = check_program(source)
     with Pool(z3_installation()[1], options.jobs) as pool:
-        proof = Proof(program, _prover(pool, None, options))
+        proof = Proof(program, _prover(pool, None, options), options.memory)
         mid_states = proof.mid_states(trimmed=True)
     found = proof.obligations
     report = proof.report("open", options.memory, [proof.result(o, None) for o in found])
@@ -106,7 +114,7 @@ def check(source: Source, options: Options) -> results.Report:
         cross_check.second_solver(source.path)
     cache = ProofCache(source.path) if options.cache else None
     with Pool(z3_installation()[1], options.jobs) as pool:
-        proof = Proof(program, _prover(pool, cache, options))
+        proof = Proof(program, _prover(pool, cache, options), options.memory)
         everything = proof.obligations
         chosen = _selected(everything, options)
         answers = proof.prover.solve(chosen, _counter(options, len(chosen)))
@@ -117,10 +125,11 @@ def check(source: Source, options: Options) -> results.Report:
     if report.verdict == "proved" and not (everything and (program.procs or program.lemmas)):
         help = "add a `lemma`, or a `proc` with a `post`, a `guarantee` or an invariant to keep"
         raise input_error(whole_file(source.path), "there is nothing to prove in this file", help)
-    if report.verdict == "failed" and options.explores:
+    if options.explores and any(o.verdict == "failed" and o.kind != "reorder" for o in outcomes):
         from rgverify.checking.runs import with_a_bad_run
 
-        report = with_a_bad_run(report, proof.theory, options)
+        report = with_a_bad_run(report, proof.theory, options, "sc")
+    report = weak.judged(report, proof.theory, options)
     if options.cross_check:
         report = cross_check.cross_checked(report, chosen, options)
     if unmatched := tuple(p for p in options.only if not any(_matches(o, p) for o in everything)):

@@ -1,12 +1,18 @@
 """Looks for bad runs: on request, and for a moment after a proof fails."""
 
 import dataclasses
+from functools import partial
 
 from rgverify.checking.options import Options
 from rgverify.diagnostics import InputError, Source, input_error, whole_file
 from rgverify.explorer.sequential import SequentialMachine
 from rgverify.explorer.systems import Exploration, Limits, MakeMachine, explore_system
+from rgverify.explorer.weak import WeakMachine
+from rgverify.memory.lowering import AS_WRITTEN, Orderings
+from rgverify.memory.models import MODELS
+from rgverify.memory.validity import validate
 from rgverify.program.declarations import check_program
+from rgverify.program.model import Program
 from rgverify.results import Report, Violation
 from rgverify.rules.theory import Theory
 
@@ -18,15 +24,11 @@ ADD_A_SYSTEM = "add one, such as `system s pre INITIAL_STATE { run *: worker(); 
 _A_MOMENT = {"sc": ((2, 2, 1_500), (3, 1, 1_500)), "weak": ((2, 1, 30_000), (2, 2, 150_000), (3, 1, 150_000))}
 
 
-def machine_for(memory: str) -> MakeMachine:
+def machine_for(program: Program, memory: str, orderings: Orderings = AS_WRITTEN) -> MakeMachine:
     if memory == "sc":
         return SequentialMachine
-    from functools import partial
-
-    from rgverify.explorer.weak import WeakMachine
-    from rgverify.memory.models import MODELS
-
-    return partial(WeakMachine, model=MODELS[memory])
+    validate(program, MODELS[memory])
+    return partial(WeakMachine, model=MODELS[memory], orderings=orderings)
 
 
 def explore_systems(theory: Theory, make: MakeMachine, limits: Limits, options: Options) -> list[Exploration]:
@@ -41,7 +43,7 @@ def explore_source(source: Source, options: Options, limits: Limits) -> Report:
     program = check_program(source)
     if not program.systems:
         raise input_error(whole_file(source.path), NO_SYSTEM, ADD_A_SYSTEM)
-    explorations = explore_systems(Theory(program), machine_for(options.memory), limits, options)
+    explorations = explore_systems(Theory(program), machine_for(program, options.memory), limits, options)
     violations = tuple(violation for exploration in explorations for violation in exploration.violations)
     verdict = "failed" if violations else "clean" if all(e.exhausted for e in explorations) else "unknown"
     notes = [exploration.bounds for exploration in explorations]
@@ -68,7 +70,7 @@ def look_for_a_bad_run(theory: Theory, make: MakeMachine, options: Options) -> t
     return [], list(dict.fromkeys(searched))
 
 
-def with_a_bad_run(report: Report, theory: Theory, options: Options) -> Report:
+def with_a_bad_run(report: Report, theory: Theory, options: Options, memory: str) -> Report:
     """Tells wrong code from a weak annotation, as far as a short search can."""
     if all(failure.kind == "vacuous" for failure in report.failures):
         return report
@@ -76,10 +78,12 @@ def with_a_bad_run(report: Report, theory: Theory, options: Options) -> Report:
     violations: list[Violation] = []
     if theory.program.systems:
         try:
-            violations, searched = look_for_a_bad_run(theory, SequentialMachine, options)
+            violations, searched = look_for_a_bad_run(theory, machine_for(theory.program, memory), options)
         except InputError as problem:
             notes = [f"no bad run was sought: {problem.diagnostics[0].message}"]
         else:
-            notes = [] if violations else ["no bad run within these bounds: the annotation may be too weak"]
-            notes += [f"  {bounds}" for bounds in searched]
-    return dataclasses.replace(report, violations=tuple(violations), notes=(*report.notes, *notes))
+            under = f" under {memory}" * (options.memory != "sc")
+            notes = [f"no bad run{under} within these bounds: the annotation may be too weak"]
+            notes = [] if violations else notes + [f"  {bounds}" for bounds in searched]
+    earlier = () if violations else report.notes
+    return dataclasses.replace(report, violations=tuple(violations), notes=tuple(dict.fromkeys((*earlier, *notes))))

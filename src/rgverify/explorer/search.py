@@ -67,6 +67,8 @@ class Search:
         self.machine, self.system = machine, system
         self.limit, self.patience, self.deadlocks = max_states, patience, deadlocks
         self.parents: dict[State, State] = {}
+        # Where a thread only counts on and on by itself, so that there is no need to follow it again.
+        self._counting: set[tuple[State, int]] = set()
         self.found: dict[str, Violation] = {}
 
     def run(self, progress: Callable[[int], None]) -> Outcome:
@@ -101,10 +103,15 @@ class Search:
 
     def _waits_for_ever(self, state: State, thread: int) -> bool:
         """Left alone, it never changes what others see, so it cannot free them either."""
+        if (state, thread) in self._counting:
+            return False
         seen, pending = {state}, [state]
         while pending:
             for transition in self.machine.transitions(pending.pop(), thread):
-                if transition.advances or transition.state is None or len(seen) > _LONGEST_WAIT:
+                if len(seen) > _LONGEST_WAIT:
+                    self._counting.update((on_the_way, thread) for on_the_way in seen)
+                    return False
+                if transition.advances or transition.state is None:
                     return False
                 if transition.state not in seen:
                     seen.add(transition.state)

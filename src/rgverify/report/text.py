@@ -25,8 +25,12 @@ def file_report(report: Report) -> Iterator[Line]:
         yield from diagnostic(error, "error")
     for warning in report.warnings:
         yield from diagnostic(warning, "warning")
+    # One pair of accesses raises many obligations, and the first says all that there is to do.
+    pairs: set[object] = set()
     for obligation in report.failures:
-        yield from failure(obligation)
+        if obligation.kind != "reorder" or (obligation.location, obligation.related) not in pairs:
+            yield from failure(obligation)
+        pairs.add((obligation.location, obligation.related) if obligation.kind == "reorder" else None)
     for violation in report.violations:
         yield from bad_run(violation, "this really happens" if report.obligations else "")
     for change in report.claim_changes:

@@ -1,0 +1,220 @@
+"""A system under a weak memory model. It tests what a program can observe: definedness, the system's
+post, and that critical sections do not overlap."""
+
+from collections.abc import Iterator, Sequence
+from functools import cache, partial
+
+from rgverify.diagnostics import Span
+from rgverify.explorer.cells import OPEN, CellEvaluator, Cells, Chosen, Memory, OpenCellError, view, with_values
+from rgverify.explorer.claims import broken, claims_of, undefined
+from rgverify.explorer.pipeline import PENDING, Option, Pipeline, ThreadState
+from rgverify.explorer.search import Fault, Transition
+from rgverify.explorer.systems import Start
+from rgverify.logic import places
+from rgverify.logic.terms import Var, in_order
+from rgverify.logic.values import Value, show_value
+from rgverify.memory.lowering import Orderings, lower
+from rgverify.memory.models import Model
+from rgverify.memory.operations import Graph, Section
+from rgverify.program.footprint import is_ghost
+from rgverify.program.model import Call, System
+from rgverify.results import TraceStep
+from rgverify.rules.obligation import conjuncts
+from rgverify.rules.theory import Theory
+
+_Threads = tuple[tuple[Graph, Pipeline] | None, ...]
+_Overlap = tuple[Section, int, int] | None
+# The memory, which set of pipelines it has, the number of each thread's state, and any overlap so far.
+_State = tuple[Memory, int, tuple[int, ...], _Overlap]
+
+
+class WeakMachine:
+    def __init__(
+        self,
+        theory: Theory,
+        system: System,
+        cells: Cells,
+        starts: Sequence[Start],
+        rounds: int,
+        model: Model,
+        orderings: Orderings,
+    ) -> None:
+        self.cells, self.model, self.depth, self._starts = cells, model, max(rounds, 2), starts
+        self.threads = cells.universe["Thread"]
+        self.evaluator = CellEvaluator(cells)
+        program = theory.program
+        self._graphs = {
+            id(r): lower(program, model, (Call(r.proc, r.arguments, (), r.span),), orderings, rounds)
+            for r in system.runs
+        }
+        post = conjuncts(system.post)
+        self._final = claims_of("final", "the system's post", (part for part in post if not is_ghost(part.term)))
+        self._skips_ghosts = len(self._final) < len(post)
+        self._observed = frozenset[Var]().union(*(claim.term.free for claim in self._final))
+        self._teams: list[_Threads] = []
+        self._pipeline = cache(self._new_pipeline)
+
+    def _new_pipeline(self, run: int, constants: tuple[tuple[str, Value], ...]) -> tuple[Graph, Pipeline]:
+        graph = self._graphs[run]
+        observed = frozenset(r.key for r, home in graph.homes.items() if places.root(home) in self._observed)
+        return graph, Pipeline(self.model, self.cells, dict(constants), observed, self.depth)
+
+    def starts(self) -> list[_State]:
+        states: list[_State] = []
+        for memory, runs in self._starts:
+            for (team, numbers), chosen in self.cells.completions(
+                partial(self._start, memory, [r and id(r) for r in runs])
+            ):
+                if team not in self._teams:
+                    self._teams.append(team)
+                states.append((with_values(memory, chosen), self._teams.index(team), numbers, None))
+        return states
+
+    def _start(self, memory: Memory, runs: Sequence[int | None], chosen: Chosen) -> tuple[_Threads, tuple[int, ...]]:
+        """Fixes the constants and registers that each thread may read before it writes them."""
+        team: list[tuple[Graph, Pipeline] | None] = []
+        numbers = []
+        for name, run in zip(self.threads, runs, strict=True):
+            if run is None:
+                team.append(None)
+                numbers.append(0)
+                continue
+            graph, env = self._graphs[run], view(memory, chosen, name)
+            terms = [term for op in graph.ops for term in (*op.address, op.term) if term]
+            constants = in_order({v for term in terms for v in term.free if v.role == "const"})
+            values = (("self", name), *((v.key, self.evaluator.value(v, env)) for v in constants))
+            team.append(member := self._pipeline(run, values))
+            live = [
+                (r.key, self.evaluator.value(home, env)) for r, home in graph.homes.items() if r.key in graph.start.live
+            ]
+            numbers.append(member[1].number(ThreadState(graph.start, (), tuple(sorted(live)))))
+        return tuple(team), tuple(numbers)
+
+    def _members(self, state: _State) -> Iterator[tuple[int, Pipeline, ThreadState]]:
+        for thread, member in enumerate(self._teams[state[1]]):
+            if member:
+                yield thread, member[1], member[1].states[state[2][thread]]
+
+    def transitions(self, state: _State, only: int | None = None) -> list[Transition]:
+        found: list[Transition] = []
+        members = list(self._members(state))
+        for thread, pipeline, _ in [m for m in members if m[2].busy is not None] or members:
+            if only in (None, thread):
+                for choice, option in enumerate(pipeline.options(state[2][thread])):
+                    if option.undefined is None:
+                        self._take(state, members, thread, pipeline, choice, option, found)
+                    elif not any(other.window for k, _, other in members if k != thread):
+                        fault = undefined(option.undefined[0], option.undefined[1].span)
+                        found.append(Transition(thread, None, True, [fault], (option, None, {})))
+        return found
+
+    def _take(
+        self,
+        state: _State,
+        members: list[tuple[int, Pipeline, ThreadState]],
+        thread: int,
+        pipeline: Pipeline,
+        choice: int,
+        option: Option,
+        found: list[Transition],
+    ) -> None:
+        memory, team, numbers, overlap = state
+        op = None if option.position is None else option.state.window[option.position].op
+        cell, advances = option.cell, op is None or op.section is not None
+        readings: Sequence[tuple[Value, Chosen]] = [(None if option.value is PENDING else option.value, {})]
+        updated = list(numbers)
+        if op and cell is not None and op.kind == "store":
+            for other, theirs, their_state in members:
+                if other != thread and their_state.window:
+                    if (number := theirs.overwritten(numbers[other], cell)) is None:
+                        return
+                    updated[other] = number
+            if cell >= len(memory) or memory[cell] != option.value:
+                memory, advances = with_values(memory, {cell: option.value}), True
+        elif cell is not None and not option.source:
+            try:
+                readings = [(self.cells.get(memory, {}, cell), {})]
+            except OpenCellError:
+                readings = [(value, {cell: value}) for value in self.cells.choices(self.cells.all[cell].type)]
+        for value, chosen in readings:
+            if (number := pipeline.after(numbers[thread], choice, value)) is None:
+                continue
+            updated[thread] = number
+            if op and op.section and overlap is None:
+                lock = op.section.lock
+                if lock in pipeline.open_sections(numbers[thread]) | pipeline.open_sections(number):
+                    inside = (k for k, theirs, _ in members if k != thread and lock in theirs.open_sections(numbers[k]))
+                    if (rival := next(inside, None)) is not None:
+                        overlap = op.section._replace(opens=True, closes=True), min(rival, thread), max(rival, thread)
+            reached = with_values(memory, chosen) if chosen else memory, team, tuple(updated), overlap
+            ends = pipeline.states[number].last.kind == "end"
+            found.append(Transition(thread, reached, advances or ends, (), (option, value, chosen)))
+
+    def faults(self, state: _State, parent: _State | None) -> list[Fault]:
+        """Only once no access is pending, since until then a guess may still turn out wrong."""
+        members = list(self._members(state))
+        if any(own.window or own.busy is not None for _, _, own in members):
+            return []
+        faults = []
+        if overlap := state[3]:
+            section, first, second = overlap
+            pair = f"{self.threads[first]} and {self.threads[second]}"
+            message = f"the critical sections of {pair} overlap under `{section.name}`"
+            faults.append(Fault("lock", section.span, message))
+        if self._final and all(own.last.kind == "end" for _, _, own in members):
+            faults += broken(self.evaluator, self._final, self._with_registers(state), None)
+        return faults
+
+    def _with_registers(self, state: _State) -> Memory:
+        cells: Chosen = {}
+        for thread, _, own in self._members(state):
+            member, values = self._teams[state[1]][thread], dict(own.registers)
+            for register, home in member[0].homes.items() if member else ():
+                if register.key in values:
+                    variable, keys, _, endless = self.evaluator.located(home)
+                    at = keys(view((), {}, self.threads[thread]))
+                    cells.update(self.cells.spread(values[register.key], variable, at, home.type, endless))
+        return with_values(state[0], cells)
+
+    def waiting(self, state: _State) -> list[tuple[int, Span]]:
+        members = list(self._members(state))
+        if any(own.window or own.busy is not None or pipeline.was_cut_short for _, pipeline, own in members):
+            return []
+        return [(thread, own.last.unit.span) for thread, _, own in members if own.last.kind != "end"]
+
+    def bounds(self) -> list[str]:
+        cut = any(member[1].was_cut for team in self._teams for member in team if member)
+        looking_ahead = [f"at most {self.depth} rounds of a loop under way at once"] * cut
+        short = any(member[1].was_cut_short for team in self._teams for member in team if member)
+        looking_ahead += ["a limit on the code that a thread looks ahead through"] * short
+        return looking_ahead + ["no test of the post's ghost state"] * self._skips_ghosts
+
+    def initial_values(self, state: _State) -> dict[str, str]:
+        real = {c: v for c, v in enumerate(state[0]) if v is not OPEN and not self.cells.all[c].variable.ghost}
+        return self.cells.shown(real, with_owner=True)
+
+    def describe(self, state: _State, transition: Transition) -> tuple[list[TraceStep], dict[str, str]]:
+        option, value, chosen = transition.label
+        thread = self.threads[transition.thread]
+        if option.undefined:
+            span = option.undefined[1].unit.span
+            return [TraceStep(thread, span.location, span.text, {})], {}
+        if option.position is None:
+            return [], {}
+        op, changes = option.state.window[option.position].op, {}
+        if op.section:
+            action = f"critical section: {op.kind}"
+        else:
+            cell = self.cells.all[option.cell]
+            shown = show_value(value, cell.type)
+            verb = f"{op.update.kind} {'reads' if op.kind == 'load' else 'writes'}" if op.update else op.kind
+            action = (
+                f"{verb} {cell.name}"
+                + (f" = {shown}" if op.kind == "load" else "")
+                + ", forwarded" * bool(option.source)
+            )
+            changes = {cell.name: shown} if op.kind == "store" else {}
+        passed = tuple(
+            dict.fromkeys(earlier.span.location for earlier in option.passed if not (earlier.section and op.section))
+        )
+        return [TraceStep(thread, op.span.location, action, changes, passed)], self.cells.shown(chosen, with_owner=True)

@@ -1,0 +1,1 @@
+"""Weak memory: what may overtake what, and the obligations that make that harmless."""

@@ -1,0 +1,292 @@
+"""Splits one statement's expressions and assignments into single operations."""
+
+from collections.abc import Mapping, Sequence
+from typing import NoReturn
+
+from rgverify.diagnostics import Span, input_error
+from rgverify.logic import places
+from rgverify.logic.terms import BINDERS, FALSE, TRUE, WRAPPERS, Term, Var, negation, substitute
+from rgverify.logic.types import BOOL, Type
+from rgverify.memory.models import Model
+from rgverify.memory.operations import Op, Unit
+from rgverify.memory.validity import location, registers, static_path
+from rgverify.program import footprint
+from rgverify.program.model import Assign, Choose, Effect, Program, Update
+
+
+class Splitter:
+    """`tails` are the operations that the next one follows. `orders` replaces the orders in the text."""
+
+    def __init__(self, program: Program, model: Model, orders: Mapping[Span, str], first: Op) -> None:
+        self.model, self.orders = model, orders
+        self.tails, self.unit = [first], first.unit
+        self.homes: dict[Var, Term] = {}
+        self._registers, self._contended = registers(program, model), footprint.contended(program)
+        self._named: dict[tuple[Var, object], Var] = {}
+        self._count = 0
+
+    def emit(self, op: Op) -> Op:
+        for tail in self.tails:
+            tail.following.append(op)
+        self.tails = [op]
+        self.unit.uses.update(v.key for v in op.inputs() if v in self.homes)
+        self.unit.defines.update([op.target.key] if op.target and op.target in self.homes else ())
+        return op
+
+    def begin(self, unit: Unit) -> Op:
+        self.unit = unit
+        return self.emit(Op("begin", unit))
+
+    def end_statement(self) -> None:
+        accesses = self.unit.accesses
+        if self.model.whole_statements and len(accesses) > 1:
+            _glue(accesses)
+
+    def temporary(self, type_: Type) -> Var:
+        self._count += 1
+        return Var("#", type_, "private", serial=self._count)
+
+    def compute(self, target: Var, term: Term | None, *after: Var) -> Var:
+        op = Op("compute", self.unit, target, term)
+        op.after = after
+        self.emit(op)
+        return target
+
+    def _refuse(self, what: str, term: Term) -> NoReturn:
+        message = f"under `{self.model.name}` code is split into single accesses, and {what}"
+        raise input_error(term.span or self.unit.span, message, "access one place at a time")
+
+    def is_register(self, place: Term) -> bool:
+        return places.root(place) in self._registers
+
+    def register(self, place: Term) -> Var:
+        key = places.root(place), static_path(place)
+        if key not in self._named:
+            self._named[key] = Var(repr(place), place.type, "private", serial=-len(self._named) - 1)
+            self.homes[self._named[key]] = place
+        return self._named[key]
+
+    def registers_of(self, variable: Var) -> list[Var]:
+        return [self.register(part) for part in self._registers.get(variable, ())]
+
+    def _resolved(self, place: Term) -> Term:
+        """The place with its indices read."""
+        resolved: Term = places.root(place)
+        for accessor in places.path(place)[1]:
+            resolved = accessor.with_args((resolved, *[self.value(index) for index in accessor.args[1:]]))
+        return resolved
+
+    def _access(
+        self, kind: str, place: Term, site: Span, order: str, target: Var | None = None, term: Term | None = None
+    ) -> Op:
+        if place.type.kind == "map":
+            self._refuse(f"`{place!r}` is a whole map", place)
+        op = Op(kind, self.unit, target, term)
+        order = self.orders.get(site, order)
+        op.place, op.span, op.contended = place, site, places.root(place) in self._contended
+        op.seq_cst = order == "seq_cst"
+        op.acquires = kind == "load" and order in ("acquire", "acq_rel", "seq_cst")
+        op.releases = kind == "store" and order in ("release", "acq_rel", "seq_cst")
+        if op.seq_cst and self.model.seq_cst_store_is_a_fence and kind == "store":
+            op.kinds = "rw"
+        self.unit.accesses.append(op)
+        return op
+
+    def _load(self, place: Term, site: Span, order: str) -> Term:
+        if place.type.kind == "struct":
+            return Term("record", tuple(self._load(part, site, order) for part in _fields(place)), place.type)
+        target = self.temporary(place.type)
+        self.emit(self._access("load", place, site, order, target))
+        return target
+
+    def _store(self, place: Term, value: Term, site: Span, order: str) -> None:
+        if place.type.kind == "struct":
+            for part, field in zip(_fields(place), _fields(value), strict=True):
+                self._store(part, field, site, order)
+        else:
+            self.emit(self._access("store", place, site, order, term=value))
+
+    def value(self, term: Term, order: str = "relaxed", site: Span | None = None) -> Term:
+        """Emits the term's loads, and gives its value in terms of registers."""
+        if not any(v.can_change for v in term.free):
+            return term
+        if term.op == "load":
+            return self.value(term.args[0], term.value, term.span)
+        if term.op == "def":
+            return self.value(term.args[0], order, site)
+        if places.path_of(term) and places.root(term).can_change:
+            if _is_inside_a_list(term):
+                return term.with_args((self.value(term.args[0], order, site), *map(self.value, term.args[1:])))
+            if self.is_register(term):
+                return self.register(term)
+            return self._load(self._resolved(term), site or term.span or self.unit.span, order)
+        if term.op in BINDERS:
+            return self._within_binder(term)
+        if term.op in ("and", "or", "implies", "ite"):
+            return self._conditional(term)
+        return term.with_args(tuple([self.value(arg) for arg in term.args]))
+
+    def _within_binder(self, term: Term) -> Term:
+        found = places.path_of(term) if term.op not in WRAPPERS else None
+        if found and found[0].can_change and not _is_inside_a_list(term):
+            if not self.is_register(term):
+                self._refuse("this is read under a quantifier", term)
+            return self.register(term)
+        return term.with_args(tuple(map(self._within_binder, term.args))) if term.args else term
+
+    def _conditional(self, term: Term) -> Term:
+        """A compiler may branch here or not, so the test holds back only stores that use the result."""
+        test, *arms = term.args if term.op == "ite" else (term, TRUE, FALSE)
+        tested, result, ends = self.compute(self.temporary(BOOL), TRUE), self.temporary(term.type), []
+        ways = self.branch(test, tested)
+        for self.tails, arm in zip(ways, arms, strict=True):
+            self.compute(result, self.value(arm), tested)
+            ends += self.tails
+        self.tails = ends
+        return result
+
+    def branch(self, test: Term | None, softly_into: Var | None = None) -> tuple[list[Op], list[Op]]:
+        """The ends of the ways on which the test is true, and false. None is `*`."""
+        if test is None:
+            return self.tails, self.tails
+        while test.op == "def":
+            test = test.args[0]
+        if test.op == "not":
+            return self.branch(test.args[0], softly_into)[::-1]
+        if test.op in ("and", "or", "implies"):
+            parts = (negation(test.args[0]), test.args[1]) if test.op == "implies" else test.args
+            decided: list[Op] = []
+            for part in parts:
+                passed, failed = self.branch(part, softly_into)
+                self.tails, done = (passed, failed) if test.op == "and" else (failed, passed)
+                decided += done
+            return (self.tails, decided) if test.op == "and" else (decided, self.tails)
+        value = self.value(test)
+        if softly_into:
+            value = self.compute(softly_into, value, softly_into)
+        start = self.tails
+        return self.guard(start, value, bool(softly_into)), self.guard(start, negation(value), bool(softly_into))
+
+    def guard(self, tails: list[Op], condition: Term, soft: bool = False) -> list[Op]:
+        self.tails = tails
+        self.emit(Op("guard", self.unit, term=condition)).soft = soft
+        return self.tails
+
+    def effects(self, effects: Sequence[Effect], actual: Mapping[Var, Term]) -> None:
+        for effect in effects:
+            if all(places.root(target).ghost for target in footprint.targets((effect,))):
+                continue
+            if isinstance(effect, Choose):
+                ends = []
+                ways = self.branch(effect.test and substitute(effect.test, actual))
+                for self.tails, arm in zip(ways, (effect.then, effect.otherwise), strict=True):
+                    self.effects(arm, actual)
+                    ends += self.tails
+                self.tails = list(dict.fromkeys(ends))
+            elif isinstance(effect, Update) and not self.is_register(effect.place):
+                self._update(effect, actual)
+            else:
+                self.assign(effect.as_assignment() if isinstance(effect, Update) else effect, actual)
+
+    def assign(self, assign: Assign, actual: Mapping[Var, Term]) -> None:
+        real = [pair for pair in zip(assign.targets, assign.values, strict=True) if not places.root(pair[0]).ghost]
+        prepared = []
+        for target, written in real:
+            value = (
+                self.value(substitute(written, actual)) if written else self.compute(self.temporary(target.type), None)
+            )
+            prepared.append(self._target(substitute(target, actual), value, freeze=len(real) > 1))
+        for place, value in prepared:
+            self._write(place, value, assign.span, assign.order)
+
+    def _target(self, target: Term, value: Term, freeze: bool) -> tuple[Term, Term]:
+        """The location to write and its new value. Frozen, they outlast writes to the registers they read."""
+
+        def kept(term: Term) -> Term:
+            changing = freeze and any(v in self.homes for v in term.free)
+            return self.compute(self.temporary(term.type), term) if changing else term
+
+        whole = location(target)
+        if _is_inside_a_list(target):
+            if freeze or not self.is_register(whole):
+                self._refuse("this changes a part of a list", target)
+            part: Term = self.register(whole)
+            for accessor in places.path(target)[1][len(places.path(whole)[1]) :]:
+                part = accessor.with_args((part, *map(self.value, accessor.args[1:])))
+            value = places.written(part, value)
+        if self.is_register(whole):
+            return whole, kept(value)
+        place: Term = places.root(whole)
+        for accessor in places.path(self._resolved(whole))[1]:
+            place = accessor.with_args((place, *map(kept, accessor.args[1:])))
+        return place, kept(value)
+
+    def _write(self, place: Term, value: Term, site: Span, order: str, *after: Var) -> None:
+        if self.is_register(place):
+            self.compute(self.register(place), value, *after)
+        else:
+            self._store(place, self.compute(self.temporary(value.type), value, *after) if after else value, site, order)
+
+    def _update(self, update: Update, actual: Mapping[Var, Term]) -> None:
+        if update.place.type.kind in ("struct", "map") or _is_inside_a_list(update.place):
+            self._refuse(f"`{update.place!r}` is no single location", update.place)
+        operands = tuple(self.value(substitute(operand, actual)) for operand in update.operands)
+        place, old = self._resolved(substitute(update.place, actual)), self.temporary(update.place.type)
+        inner = update._replace(place=old, operands=operands)
+        start, ends, test = self.tails, [], inner.writes_if
+        for writes in (True, False) if test else (True,):
+            self.tails = start
+            halves = [self.emit(self._access("load", place, update.call, update.order, old))]
+            halves[0].reserves, after = writes, old
+            if test:
+                after = self.compute(self.temporary(BOOL), test)
+                self.guard(self.tails, after if writes else negation(after), soft=True)
+            if writes:
+                halves.append(self._access("store", place, update.call, update.order, term=inner.stored))
+                halves[1].after = (after,)
+                self.emit(halves[1])
+            for half in halves:
+                half.update = update
+            if not self.model.splits(update):
+                halves[0].after = tuple(v for operand in operands for v in operand.free if v.can_change)
+                _glue(halves)
+                for half in halves:
+                    half.kinds = "rw"
+            if update.result and not places.root(update.result).ghost:
+                target, written = substitute(update.result, actual), self.tails
+                # A compare-and-swap that succeeds has read what was expected, so either can give the result.
+                for foreseen in (False, True) if test and writes else (False,):
+                    self.tails = written
+                    result = _returned(update, operands[0], TRUE) if foreseen else _returned(update, old, test)
+                    if foreseen or not (writes and update.kind == "cas"):
+                        self._write(
+                            *self._target(target, result, freeze=False), update.span, "relaxed", *[old] * foreseen
+                        )
+                        ends += self.tails
+            else:
+                ends += self.tails
+        self.tails = ends
+
+
+def _returned(update: Update, old: Term, succeeded: Term | None) -> Term:
+    if update.kind == "cas" and succeeded:
+        return succeeded
+    return update.returned.with_args((old,)) if update.returned.op == "narrow" else old
+
+
+def _is_inside_a_list(place: Term) -> bool:
+    return any(accessor.op == "at" for accessor in places.path(place)[1])
+
+
+def _fields(whole: Term) -> list[Term]:
+    return [
+        Term("field", (whole,), type_, name) for name, type_ in zip(whole.type.members, whole.type.args, strict=True)
+    ]
+
+
+def _glue(accesses: Sequence[Op]) -> None:
+    token, kinds = object(), "".join(sorted({kind for op in accesses for kind in op.kinds}))
+    orders = [any(getattr(op, order) for op in accesses) for order in ("acquires", "releases", "seq_cst")]
+    for op in accesses:
+        op.glue, op.kinds = token, kinds
+        op.acquires, op.releases, op.seq_cst = orders

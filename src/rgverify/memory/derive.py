@@ -1,0 +1,137 @@
+"""Applies the reduction to each system, and to each lock with its most general client."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from rgverify.diagnostics import Span, input_error, whole_file
+from rgverify.logic.terms import FALSE, TRUE, Term
+from rgverify.memory import wording
+from rgverify.memory.lowering import AS_WRITTEN, Orderings, family_of, lower
+from rgverify.memory.models import MODELS, Model
+from rgverify.memory.operations import UnsupportedError
+from rgverify.memory.paths import Thread
+from rgverify.memory.reduction import Guess, Raised, Reduction
+from rgverify.memory.situations import EndlessError
+from rgverify.memory.validity import validate
+from rgverify.program import model
+from rgverify.rules.commands import ProcRules
+from rgverify.rules.obligation import Derivation, Fact, Obligation, Premises, by, named
+from rgverify.rules.systems import SystemRules
+from rgverify.rules.theory import Theory
+
+
+class _Team(NamedTuple):
+    """Code that runs together: each body, with the condition on `self` under which it is run."""
+
+    name: str
+    title: str
+    span: Span
+    bodies: list[tuple[model.Block, Term]]
+    given: Sequence[Fact] = ()
+    is_open: bool = False
+
+
+def any_client(program: model.Program, lock: model.Lock) -> model.Block:
+    """Acquires and releases any number of times, through any of the lock's pairs of procs."""
+    round_: model.Block = ()
+    for member in (other for other in program.locks if family_of(program, other) == family_of(program, lock)):
+        calls = tuple(model.Call(name, (), (), member.span) for name in (member.acquire, member.release))
+        round_ = (model.If(None, calls, round_, lock.span),) if round_ else calls
+    return (model.While(None, (), round_, lock.span),)
+
+
+def _teams(theory: Theory) -> Iterator[_Team]:
+    program = theory.program
+    for position, lock in enumerate(program.locks):
+        if family_of(program, lock) == position:
+            yield _Team(lock.name, f"any client of lock {lock.name}", lock.span, [(any_client(program, lock), TRUE)])
+    for system in program.systems:
+        rules = SystemRules(theory, system)
+        bodies = [((model.Call(run.proc, run.arguments, (), run.span),), rules.runs_it(run)) for run in system.runs]
+        if system.rely or not _is_a_bare_client(program, system):
+            yield _Team(
+                system.name, f"system {system.name}", system.span, list(bodies), rules.timeless, bool(system.rely)
+            )
+
+
+def _is_a_bare_client(program: model.Program, system: model.System) -> bool:
+    """Whether each thread only acquires and releases one lock in a loop, which `any_client` covers."""
+    families = set()
+    for run in system.runs:
+        match program.procs[run.proc].body:
+            case (model.While(test=None, body=(model.Call(proc=acquire), model.Call(proc=release))),):
+                pairs = [lock for lock in program.locks if (lock.acquire, lock.release) == (acquire, release)]
+                families.add(family_of(program, pairs[0]) if pairs else None)
+            case _:
+                return False
+    return len(families) == 1 and None not in families
+
+
+def check_fit(program: model.Program, name: str) -> None:
+    """Raises InputError unless the model can run the program, and something is claimed under it."""
+    validate(program, MODELS[name])
+    if not (program.locks or program.systems):
+        message = f"under `{name}` only a `lock` or a `system` makes a claim, and this file has neither"
+        raise input_error(whole_file(program.path), message, "add one, or check the file under `sc`")
+
+
+def derive_reordering(
+    theory: Theory, procs: Sequence[ProcRules], name: str, guess: Guess, orderings: Orderings = AS_WRITTEN
+) -> list[Derivation]:
+    memory = MODELS[name]
+    by_name = {rules.outline.proc.name: rules for rules in procs}
+    seen: Counter[str] = Counter()
+    return [
+        named(
+            by(
+                "reduction",
+                f"{team.title} under {memory.name}",
+                team.span,
+                _pairs(theory, by_name, memory, orderings, guess, team),
+            ),
+            team.name,
+            seen,
+        )
+        for team in _teams(theory)
+    ]
+
+
+def _pairs(
+    theory: Theory, procs: Mapping[str, ProcRules], memory: Model, orderings: Orderings, guess: Guess, team: _Team
+) -> list[Derivation | Obligation]:
+    def beyond_reach(span: Span, fault: str, help: str) -> list[Derivation | Obligation]:
+        return [Obligation("reorder", span, Premises(()), FALSE, fault, None, help)]
+
+    try:
+        threads = [Thread(lower(theory.program, memory, body, orderings), runs_it) for body, runs_it in team.bodies]
+        reduction = Reduction(theory, procs, memory, threads, team.given, guess, team.is_open)
+        raised = reduction.obligations()
+    except UnsupportedError as problem:
+        return beyond_reach(problem.span, problem.diagnostics[0].message, problem.diagnostics[0].help)
+    except EndlessError as problem:
+        fault = f"{problem.access.words} may overtake any number of rounds of a loop, which is beyond the method"
+        return beyond_reach(problem.access.span, fault, "put a fence in the loop, or give the access a stronger order")
+    early = [s for found in reduction.found.values() for s in found if s.blocker and s.access.contended]
+    if team.is_open and early and early[0].blocker:
+        fault = f"{wording.pair(early[0].access, early[0].blocker)}, and the system's environment may notice"
+        return beyond_reach(
+            early[0].access.span,
+            fault,
+            f"{wording.ordering_for(early[0].access, early[0].blocker)}, or close the system",
+        )
+    return list(_by_pair(raised))
+
+
+def _by_pair(raised: Sequence[Raised]) -> Iterator[Derivation]:
+    groups: dict[tuple[str, str, Span], dict[object, Obligation]] = {}
+    for rule, situation, obligation in raised:
+        access, blocker = situation.access, situation.blocker
+        title = (
+            wording.pair(access, blocker)
+            if blocker and rule != "shielded"
+            else f"{access.words} follows its thread's own"
+        )
+        same = obligation.goal, obligation.premises.facts, obligation.premises.definitions
+        groups.setdefault((rule, title, access.span), {}).setdefault(same, obligation)
+    return (by(rule, title, span, group.values()) for (rule, title, span), group in groups.items())

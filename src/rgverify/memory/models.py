@@ -1,0 +1,36 @@
+"""The memory models. `reorder`, `explore`, `check` and `fences` all read these, through `ordering`.
+
+Each has one shared memory, and says only which of a thread's own accesses may overtake which.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from rgverify.program.model import Update
+
+
+class Model(NamedTuple):
+    name: str
+    # Kinds of access that never pass each other: `rw` is a read, then a write.
+    kept: frozenset[str] = frozenset()
+    # A statement is one action, and waits for any earlier one that uses a variable of its own.
+    whole_statements: bool = False
+    # A load may take its value from an earlier store of its thread that others cannot see yet.
+    forwards: bool = True
+    forwards_from_updates: bool = False
+    # Whether a read-modify-write is a read and then a write, between which other accesses may fall.
+    splits: Callable[[Update], bool] = lambda update: False
+    seq_cst_store_is_a_fence: bool = False
+
+
+def _needs_a_reserved_pair(update: Update) -> bool:
+    """RISC-V's base AMOs can neither compare nor work on less than a word."""
+    return update.writes_if is not None or update.place.type.kind == "bool" or 0 < update.place.type.bits < 32
+
+
+MODELS = {
+    "paper": Model("paper", whole_statements=True, forwards=False),
+    "tso": Model("tso", kept=frozenset({"rr", "rw", "ww"}), seq_cst_store_is_a_fence=True),
+    "arm": Model("arm", forwards_from_updates=True, splits=lambda update: True),
+    "riscv": Model("riscv", splits=_needs_a_reserved_pair),
+}

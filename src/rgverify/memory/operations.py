@@ -1,0 +1,151 @@
+"""A thread's real code as a graph of single operations. Ghost code is left out."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from rgverify.diagnostics import Diagnostic, InputError, Span
+from rgverify.logic import places
+from rgverify.logic.terms import Term, Var
+from rgverify.program import model
+
+
+class UnsupportedError(InputError):
+    """The code is legal, but the weak models have no account of it."""
+
+    def __init__(self, span: Span, message: str, help: str) -> None:
+        super().__init__([Diagnostic(span.location, message, help)])
+        self.span = span
+
+
+class Frame(NamedTuple):
+    """A statement of a proc, and the values of that proc's parameters."""
+
+    proc: str
+    statement: model.Statement
+    actual: Mapping[Var, Term]
+
+
+class Unit:
+    """One statement at one place in the written-out code. `frames` lead to it through the calls."""
+
+    def __init__(self, span: Span, frames: tuple[Frame, ...]) -> None:
+        self.span, self.frames = span, frames
+        self.accesses: list[Op] = []
+        self.uses: set[str] = set()
+        self.defines: set[str] = set()
+        # The locks whose `holds` it may end.
+        self.gives_up: frozenset[int] = frozenset()
+
+
+class Section(NamedTuple):
+    """Marks an access that stands for those of any critical section. `lock` numbers the lock's family."""
+
+    lock: int
+    name: str
+    span: Span
+    opens: bool
+    closes: bool
+
+
+class Op:
+    """One operation. Its terms read only registers and constants.
+
+    - `load` reads `place` into `target`, and `store` writes `term` there.
+    - `compute` gives `target` the value of `term`, or any value if there is none.
+    - `guard` lets a run pass only if `term` holds. A `soft` one may be compiled without a branch.
+    - `fence` orders the kinds of access in `kinds` before those in `later`.
+    - `begin` starts a statement, `retry` leads back to the start of an `await` that failed, `pass` does
+      nothing, and `end` ends the thread.
+
+    `after` are registers that hold back stores which depend on this operation, though its value is known.
+    """
+
+    def __init__(self, kind: str, unit: Unit, target: Var | None = None, term: Term | None = None) -> None:
+        self.kind, self.unit, self.target, self.term = kind, unit, target, term
+        self.span = unit.span
+        self.following: list[Op] = []
+        self.preceding: list[Op] = []
+        self.is_access = kind in ("load", "store")
+        self.place: Term | None = None
+        self.after: tuple[Var, ...] = ()
+        self.soft = False
+        # How the access is ordered, which for part of one action is as the whole is.
+        self.kinds = {"load": "r", "store": "w"}.get(kind, "")
+        self.later = ""
+        self.acquires = self.releases = self.seq_cst = False
+        # Accesses with the same token happen at one instant.
+        self.glue: object = None
+        # The read or write of a read-modify-write, and whether this is a read whose write follows.
+        self.update: model.Update | None = None
+        self.reserves = False
+        self.section: Section | None = None
+        self.at_entry = False
+        self.contended = False
+        # Whether `target` is state, which a system's post can read.
+        self.outlives = False
+        # The registers that this or a later operation reads.
+        self.live: frozenset[str] = frozenset()
+
+    @property
+    def variable(self) -> Var | None:
+        return places.root(self.place) if self.place else None
+
+    @property
+    def address(self) -> list[Term]:
+        return places.indices(self.place) if self.place else []
+
+    def inputs(self) -> Iterator[Var]:
+        for term in (*self.address, *([self.term] if self.term else ())):
+            yield from (v for v in term.free if v.can_change)
+        yield from self.after
+
+    def same_place(self, other: Op) -> bool:
+        """Whether the two surely have one address, whatever the registers hold."""
+        if self.section and other.section:
+            return (self.section.lock, self.kind) == (other.section.lock, other.kind)
+        fixed = not any(v.can_change for index in self.address for v in index.free)
+        return self.place is not None and fixed and self.place == other.place
+
+    @property
+    def words(self) -> str:
+        if self.section:
+            return f"a {self.kind} in the critical section"
+        if self.update:
+            return f"the {'read' if self.kind == 'load' else 'write'} of `{self.span.text}`"
+        return f"the load of `{self.span.text}`" if self.kind == "load" else f"the store `{self.span.text.rstrip(';')}`"
+
+
+class Graph(NamedTuple):
+    """`homes` gives the place in the program's state that each named register stands for."""
+
+    start: Op
+    ops: list[Op]
+    homes: dict[Var, Term]
+
+    @property
+    def accesses(self) -> list[Op]:
+        return [op for op in self.ops if op.is_access]
+
+
+def finished(start: Op, homes: dict[Var, Term]) -> Graph:
+    """Keeps what can be reached, links it backwards, and finds the live registers."""
+    ops, seen = [start], {start}
+    for op in ops:
+        for later in op.following:
+            later.preceding.append(op)
+            if later not in seen:
+                seen.add(later)
+                ops.append(later)
+    for op in ops:
+        op.outlives = op.target in homes and places.root(homes[op.target]).is_state if op.target else False
+    pending = list(ops)
+    while pending:
+        op = pending.pop()
+        live = frozenset[str]().union(*(later.live for later in op.following))
+        live = (live - {op.target.key} if op.target else live) | {v.key for v in op.inputs()}
+        if live != op.live:
+            op.live = live
+            pending += op.preceding
+    return Graph(start, ops, homes)

@@ -1,0 +1,265 @@
+"""The obligations under which every run on a weak model matches one under `sc`.
+
+Each thread is taken to stand at its oldest unfinished statement, where its mid-state holds. An access that
+happens before its turn is harmless if it could as well have happened in its turn. docs/weak-memory.md
+gives the argument, and the names of the rules here are its own.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache
+
+from rgverify.logic import places
+from rgverify.logic.terms import FALSE, Term, Var, conjunction, disjunction, equal, implication, negation
+from rgverify.memory import counters, wording
+from rgverify.memory.lowering import holds_of
+from rgverify.memory.models import Model
+from rgverify.memory.operations import Op
+from rgverify.memory.paths import Role, Run, Thread, mid_state
+from rgverify.memory.situations import Situation, rest_of_statement, situations
+from rgverify.rules.commands import ProcRules
+from rgverify.rules.obligation import Fact, Obligation, Premises
+from rgverify.rules.theory import Theory
+
+Guess = Callable[[Sequence[Obligation]], list[bool]]
+# An obligation, with the rule that raised it and the situation that it is about.
+Raised = tuple[str, Situation, Obligation]
+
+
+class Reduction:
+    """For threads that run together. `guess` only chooses between sound ways on; all that it accepted is
+    among the obligations."""
+
+    def __init__(
+        self,
+        theory: Theory,
+        procs: Mapping[str, ProcRules],
+        model: Model,
+        threads: Sequence[Thread],
+        given: Sequence[Fact],
+        guess: Guess,
+        is_open: bool,
+    ) -> None:
+        self.theory, self.procs, self.model, self.guess = theory, procs, model, guess
+        self.thread_of = {op: thread for thread in threads for op in thread.graph.accesses}
+        self.accesses = [op for op in self.thread_of if op.contended]
+        self.is_open = is_open
+        self.known = [*theory.known, *given]
+        self.mine = Role(theory.self_, theory.self_, "")
+        self.theirs = Role(theory.self_, theory.other, "@other")
+        self.counters = counters.counters(self.accesses)
+        self.queued: Var | None = None
+        self.stored_early: set[Var | None] = set()
+        self.exact: set[Op] = set()
+        self.found: dict[Op, list[Situation]] = {}
+        self.cuts: dict[Op, list[Raised]] = {}
+        self._standing = cache(self._facts_of_standing)
+
+    def obligations(self) -> list[Raised]:
+        stores = [op for op in self.accesses if op.kind == "store"]
+        for store in stores:
+            self.find(store)
+        self.stored_early = {store.variable for store in stores if self.early(store)}
+        self.queued = next(filter(self.can_queue, self.counters), None)
+        if self.queued:
+            for store in stores:
+                self.find(store)
+        loads = self.settle_loads()
+        sections = [op for op in self.thread_of if op.section and op.at_entry]
+        for access in sections:
+            self.find(access)
+        return [
+            *(cut for cuts in self.cuts.values() for cut in cuts),
+            *loads,
+            *(raised for store in stores for raised in self.early_store(store)),
+            *(raised for access in sections for raised in self.early_section(access)),
+            *(raised for store in stores if store.variable == self.queued for raised in self.waiting_ticket(store)),
+        ]
+
+    def early(self, access: Op) -> list[Situation]:
+        return [situation for situation in self.found[access] if situation.blocker]
+
+    def find(self, access: Op) -> None:
+        self.cuts[access] = []
+        self.found[access] = situations(self.model, access, self.is_covered)
+
+    def run(self, situation: Situation, role: Role) -> Run:
+        return Run(self.thread_of[situation.access], situation, role, self.counters, self.queued)
+
+    def _facts_of_standing(self, start: Op, access: Op, role: Role) -> list[Fact]:
+        terms = [self.thread_of[access].runs_it, *mid_state(self.procs, start.unit.frames)]
+        return [Fact("mid-state", role.of(term)) for term in terms]
+
+    def premises(self, *runs: Run, also: Sequence[Fact] = ()) -> Premises:
+        facts = [*self.known, Fact("thread", negation(equal(self.theory.other, self.theory.self_))), *also]
+        for run in runs:
+            facts += [*self._standing(run.situation.path[0], run.situation.access, run.role), *run.facts]
+        if len(runs) == 2:
+            pairs = ((a, b) for a in self.reserved(runs[0]) for b in self.reserved(runs[1]))
+            facts += [Fact("one reservation at a time", places.apart(a, b)) for a, b in pairs]
+        return Premises(facts, tuple(definition for run in runs for definition in run.definitions))
+
+    def reserved(self, run: Run) -> Iterator[Term]:
+        """Where a read-modify-write has read from memory, and is still to write."""
+        path = run.situation.path
+        for position in sorted(run.situation.performed):
+            op = path[position]
+            follows_own_store = any(k.kind == "store" and k.variable == op.variable for k in path[:position])
+            if op.reserves and op.contended and op.variable not in self.stored_early and not follows_own_store:
+                yield run.places[position]
+
+    def shields(self, situation: Situation, loads_too: bool) -> list[int]:
+        """Earlier accesses that look after the location, if they have its address."""
+        path = situation.path
+        if not loads_too or situation.access.kind != "load":
+            return situation.earlier("store")
+        is_blocker = [
+            k
+            for k in situation.earlier("load")
+            if path[0].unit.accesses == [path[k]]
+            and k not in situation.performed
+            and not any(op.kind == "begin" for op in path[1:k])
+        ]
+        return [
+            *situation.earlier("store"),
+            *(k for k in situation.earlier("load") if path[k] in self.exact or k in is_blocker),
+        ]
+
+    def is_covered(self, situation: Situation) -> bool:
+        """Whether every longer path is shielded too, so that the walk back can end."""
+        access, path = situation.access, situation.path
+        if access.section:
+            return any(op.at_entry and op.same_place(access) for op in path[:-1])
+        shields = [
+            k
+            for k in self.shields(situation, access.variable not in self.stored_early)
+            if path[k].kind == "store" or path[k] in self.exact
+        ]
+        if any(path[k].same_place(access) for k in shields) or self.never_written(access):
+            return True
+        if not shields:
+            return False
+        run = self.run(situation, self.mine)
+        anywhere = Premises([*self.theory.assumed, *run.facts], tuple(run.definitions))
+        obligation = wording.own_access_comes_first(situation, anywhere, run.meets(shields))
+        if is_shielded := self.guess([obligation])[0]:
+            self.cuts[access].append(("shielded", situation, obligation))
+        return is_shielded
+
+    def never_written(self, access: Op) -> bool:
+        return not self.is_open and not any(
+            op.kind == "store" and op.variable == access.variable for op in self.accesses
+        )
+
+    def settle_loads(self) -> list[Raised]:
+        """Asks of each load that its value last, or failing that, that its test keep its outcome."""
+        loads = [op for op in self.accesses if op.kind == "load" and op.variable != self.queued]
+        self.exact = set(loads)
+        while True:
+            for load in loads:
+                self.find(load)
+            raised = {load: list(self.early_load(load)) for load in loads}
+            tests = [load for load in loads if load in self.exact and _only_decides(load)]
+            lost = [load for load in tests if not all(self.guess([obligation for _, _, obligation in raised[load]]))]
+            if not lost:
+                return [each for load in loads for each in raised[load]]
+            self.exact -= set(lost)
+
+    def early_load(self, load: Op) -> Iterator[Raised]:
+        """No step of another thread changes what the load has read, until its turn comes."""
+        if load.reserves:
+            return
+        writers = [
+            s
+            for op in self.accesses
+            if op.kind == "store" and op.variable == load.variable
+            for s in self.found[op]
+            if _is_own_statement(s)
+        ]
+        for situation in self.early(load):
+            shields = self.shields(situation, loads_too=True)
+            if any(situation.path[k].same_place(load) for k in shields):
+                continue
+            mine = self.run(situation, self.mine)
+            outcomes = mine.outcomes(mine.value)
+            also = [Fact("path", disjunction(outcomes)), Fact("first access", negation(mine.meets(shields)))]
+            for writer in writers:
+                theirs = self.run(writer, self.theirs)
+                kept = equal(theirs.value, mine.value)
+                if load not in self.exact:
+                    kept = conjunction(map(implication, outcomes, mine.outcomes(theirs.value)))
+                goal = disjunction([places.apart(mine.place, theirs.place), kept])
+                yield (
+                    "early-load",
+                    situation,
+                    wording.overwritten(situation, writer, self.premises(mine, theirs, also=also), goal),
+                )
+
+    def early_store(self, store: Op) -> Iterator[Raised]:
+        """No other thread touches what the store has written, until its turn comes."""
+        if store.variable == self.queued:
+            return
+        rivals = [s for op in self.accesses if op.variable == store.variable for s in self.found[op]]
+        for situation in self.early(store):
+            mine = self.run(situation, self.mine)
+            for rival in rivals:
+                theirs = self.run(rival, self.theirs)
+                shields = rival.earlier("store")
+                if not any(rival.path[k].same_place(rival.access) for k in shields):
+                    premises = self.premises(mine, theirs, also=[Fact("first access", negation(theirs.meets(shields)))])
+                    yield (
+                        "early-store",
+                        situation,
+                        wording.touched(situation, rival, premises, places.apart(mine.place, theirs.place)),
+                    )
+
+    def early_section(self, access: Op) -> Iterator[Raised]:
+        """While a critical section runs ahead of its acquire, no other thread holds the lock."""
+        assert access.section
+        held = self.theirs.of(holds_of(self.theory.program.locks[access.section.lock]))
+        for situation in self.early(access):
+            premises = self.premises(self.run(situation, self.mine))
+            yield "early-section", situation, wording.lock_taken(situation, premises, negation(held))
+
+    def can_queue(self, counter: Var) -> bool:
+        draws = [op for op in self.accesses if op.kind == "store" and op.variable == counter]
+        turns = [counters.waits_for_turn(self.model, draw) for draw in draws]
+        return counter in self.stored_early and all(
+            paths is not None and all(path[-1].variable not in self.stored_early for path in paths) for paths in turns
+        )
+
+    def waiting_ticket(self, draw: Op) -> Iterator[Raised]:
+        """A thread whose ticket comes after one that was drawn early cannot pass its `await` yet."""
+        ahead = [s for op in self.accesses if op.kind == "store" and op.variable == self.queued for s in self.early(op)]
+        somebody = disjunction(
+            dict.fromkeys(conjunction(f.term for f in self._standing(s.path[0], s.access, self.theirs)) for s in ahead)
+        )
+        for path in counters.waits_for_turn(self.model, draw) or ():
+            situation = Situation(path, frozenset({len(path) - 1}), draw)
+            mine = self.run(situation, self.mine)
+            also = [Fact("mid-state", somebody), Fact("path", disjunction(mine.outcomes(mine.value)))]
+            yield (
+                "early-ticket",
+                ahead[0],
+                wording.turn_too_soon(ahead[0], situation, self.premises(mine, also=also), FALSE),
+            )
+
+
+def _is_own_statement(situation: Situation) -> bool:
+    return not any(op.kind == "begin" for op in situation.path[1:])
+
+
+def _only_decides(load: Op) -> bool:
+    """Whether all that its statement keeps of the value is which way its tests go."""
+    if load.update:
+        unused = load.update.result is None or places.root(load.update.result).ghost
+        alone = all(op.update is load.update for op in load.unit.accesses)
+        rest = rest_of_statement(load)
+        return (
+            not load.reserves
+            and alone
+            and (load.update.kind == "cas" or unused)
+            and not any(op.is_access for op in rest)
+        )
+    return load.unit.accesses == [load] and all(
+        op.kind == "guard" for op in rest_of_statement(load) if op.kind != "retry"
+    )

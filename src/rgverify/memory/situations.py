@@ -1,0 +1,130 @@
+"""All the ways in which an access can happen while its thread still has earlier work to do.
+
+A situation is a path that starts at the thread's oldest unfinished statement and ends at the access.
+docs/weak-memory.md has the argument that these serve.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+from rgverify.memory.models import Model
+from rgverify.memory.operations import Op, Unit
+from rgverify.memory.ordering import all_waits, performed_before
+
+Path = tuple[Op, ...]
+_MOST_VISITS = 3
+_MOST_PATHS = 3000
+
+
+class Situation(NamedTuple):
+    """`performed` are the positions of the accesses that have surely happened. `blocker` is one that need
+    not have, and so keeps the thread at the path's start; with none, the access happens in order."""
+
+    path: Path
+    performed: frozenset[int]
+    blocker: Op | None
+
+    @property
+    def access(self) -> Op:
+        return self.path[-1]
+
+    def earlier(self, kind: str) -> list[int]:
+        """The earlier accesses of this kind to the same variable."""
+        variable = self.access.variable
+        return [k for k, op in enumerate(self.path[:-1]) if op.kind == kind and op.place and op.variable == variable]
+
+
+class EndlessError(Exception):
+    """The access may pass any number of rounds of a loop."""
+
+    def __init__(self, access: Op, passed: Op) -> None:
+        self.access, self.passed = access, passed
+
+
+def situations(model: Model, access: Op, is_covered: Callable[[Situation], bool]) -> list[Situation]:
+    """Walks back until nothing earlier can be pending, or `is_covered` says that longer paths need no look."""
+    found: list[Situation] = []
+    pending = list(_with_statement((access,)))
+    for count, path in enumerate(pending):
+        performed, is_barrier = _performed(model, path)
+        blocker = _blocker(model, path, performed)
+        situation = Situation(path, performed, blocker)
+        if blocker or not any(op.kind == "begin" for op in path[1:]):
+            found.append(situation)
+        if is_barrier or _starts_with_an_idle_round(path) or is_covered(situation):
+            continue
+        if count > _MOST_PATHS or path.count(path[0]) > _MOST_VISITS:
+            raise EndlessError(access, next((s.blocker for s in reversed(found) if s.blocker), path[0]))
+        pending += _one_statement_longer(path)
+    return [situation for situation in found if not _starts_with_an_idle_round(situation.path)]
+
+
+def _with_statement(path: Path) -> Iterator[Path]:
+    """Each way to lengthen the path back to the start of a statement."""
+    pending = [path]
+    while pending:
+        path = pending.pop()
+        if path[0].kind == "begin":
+            yield path
+        else:
+            pending += ((earlier, *path) for earlier in path[0].preceding)
+
+
+def _one_statement_longer(path: Path) -> list[Path]:
+    """A failed round of an `await` has no effect, so runs are taken without them."""
+    return [longer for op in path[0].preceding if op.kind != "retry" for longer in _with_statement((op, *path))]
+
+
+def _performed(model: Model, path: Path) -> tuple[frozenset[int], bool]:
+    """Also whether any load and any store before the path would have happened too."""
+    before = Unit(path[0].span, ())
+    probed = (Op("load", before), Op("store", before), *path)
+    done = performed_before(probed, all_waits(model, probed), len(probed) - 1)
+    return frozenset(k - 2 for k in done if k >= 2), {0, 1} <= done
+
+
+def _blocker(model: Model, path: Path, performed: frozenset[int]) -> Op | None:
+    end = next((k for k in range(1, len(path)) if path[k].kind == "begin"), len(path))
+    for position in range(end):
+        if path[position].place and position not in performed:
+            return path[position]
+    if end == len(path):
+        later = (
+            op for op in rest_of_statement(path[-1]) if op.is_access and not (op.glue and op.glue is path[-1].glue)
+        )
+        if unfinished := next(later, None):
+            return unfinished
+    return _pending_section(model, path) if path[0].unit.gives_up else None
+
+
+def rest_of_statement(op: Op) -> list[Op]:
+    found = [op]
+    for at in found:
+        found += [later for later in at.following if later.kind not in ("begin", "retry") and later not in found]
+    return found[1:]
+
+
+def _pending_section(model: Model, path: Path) -> Op | None:
+    """A thread gives a lock up only once its section is done, so an access there can keep it waiting."""
+    locks, pending = path[0].unit.gives_up, [path]
+    for longer in pending:
+        performed, is_barrier = _performed(model, longer)
+        accesses = [k for k in range(len(longer) - len(path)) if (s := longer[k].section) and s.lock in locks]
+        if waiting := [k for k in accesses if k not in performed]:
+            return longer[waiting[-1]]
+        if is_barrier or len(accesses) >= 2 * len(locks) or _starts_with_an_idle_round(longer):
+            continue
+        if len(pending) > _MOST_PATHS or longer.count(longer[0]) > _MOST_VISITS:
+            raise EndlessError(path[-1], longer[0])
+        pending += _one_statement_longer(longer)
+    return None
+
+
+def _starts_with_an_idle_round(path: Sequence[Op]) -> bool:
+    """Whether the path first goes round a loop and leaves no trace. Runs are taken without such rounds."""
+    if path[0] not in path[1:]:
+        return False
+    round_ = path[: path.index(path[0], 1)]
+    if any(op.kind == "store" or op.section for op in round_):
+        return False
+    return not any(op.target and (op.target.key in path[0].live or op.outlives) for op in round_)

@@ -1,0 +1,126 @@
+"""What a weak model asks of the code, and which of a thread's own variables are registers."""
+
+from collections.abc import Iterator, Sequence
+
+from rgverify.diagnostics import Diagnostic, InputError
+from rgverify.logic import places
+from rgverify.logic.terms import Term, Var, subterms, unwrapped
+from rgverify.memory.models import Model
+from rgverify.program import footprint
+from rgverify.program.model import (
+    Assign,
+    Call,
+    Choose,
+    Effect,
+    If,
+    Program,
+    Statement,
+    Step,
+    Update,
+    While,
+    effects_of,
+    statements,
+)
+
+
+def location(place: Term) -> Term:
+    """The place up to its first index into a list: a list is one location."""
+    variable, accessors = places.path(place)
+    reached: Term = variable
+    for accessor in accessors:
+        if accessor.op == "at":
+            break
+        reached = accessor
+    return reached
+
+
+def static_path(place: Term) -> tuple[object, ...] | None:
+    """The fields and indices that lead to the place, if no run can change them."""
+    path: list[object] = []
+    for accessor in places.path(location(place))[1]:
+        index = accessor if accessor.op == "field" else unwrapped(accessor.args[1])
+        if index.op not in ("field", "literal") and not (isinstance(index, Var) and index.role == "self"):
+            return None
+        if index.op == "field" and accessor.op != "field":
+            return None
+        path.append((index.op, index.value))
+    return tuple(path)
+
+
+def registers(program: Program, model: Model) -> dict[Var, list[Term]]:
+    """Variables that no other thread uses, and whose parts can be told apart in the text, with those parts.
+
+    A register orders only what depends on it, so this allows at least what memory would.
+    """
+    paths: dict[Var, dict[tuple[object, ...] | None, Term]] = {}
+    for proc in program.procs.values():
+        used: list[Term] = list(proc.results)
+        for statement in statements(proc.body):
+            used += footprint.real_accesses(statement)
+            if isinstance(statement, Call):
+                used += [*statement.results, *(place for a in statement.arguments for place in places.reads(a))]
+        for place in used:
+            paths.setdefault(places.root(place), {})[static_path(place)] = location(place)
+    shared = footprint.contended(program)
+    return {
+        variable: list(found.values())
+        for variable, found in paths.items()
+        if variable not in shared and not (model.whole_statements and variable.role == "shared")
+        if all(a is not None and b is not None and (a == b or b[: len(a)] != a) for a in found for b in found)
+    }
+
+
+def validate(program: Program, model: Model) -> None:
+    shared = footprint.contended(program)
+    errors = [
+        error
+        for proc in program.procs.values()
+        for statement in statements(proc.body)
+        for error in (*_senseless_orders(statement, model), *_too_much_for_one_instruction(statement, model, shared))
+    ]
+    if errors:
+        raise InputError(dict.fromkeys(errors))
+
+
+def _senseless_orders(statement: Statement, model: Model) -> Iterator[Diagnostic]:
+    terms: list[Term | None] = [statement.test] if isinstance(statement, If | While) else []
+    if isinstance(statement, Step):
+        terms.append(statement.guard)
+        for effect in effects_of(statement.effects):
+            if isinstance(effect, Choose):
+                terms.append(effect.test)
+                continue
+            assign = effect.as_assignment() if isinstance(effect, Update) else effect
+            terms += [*assign.targets, *assign.values]
+            if isinstance(effect, Assign) and effect.order in ("acquire", "acq_rel"):
+                message = f"under `{model.name}` a store cannot be `{effect.order}`: only a read acquires"
+                yield Diagnostic(effect.span.location, message, "write `release` or `seq_cst`, or add a fence")
+    for load in (t for term in terms if term for t in subterms(term) if t.op == "load"):
+        if load.value in ("release", "acq_rel"):
+            message = f"under `{model.name}` a load cannot be `{load.value}`: only a write releases"
+            yield Diagnostic(
+                (load.span or statement.span).location, message, "write `acquire` or `seq_cst`, or add a fence"
+            )
+
+
+def _too_much_for_one_instruction(statement: Statement, model: Model, shared: frozenset[Var]) -> Iterator[Diagnostic]:
+    def accesses(effects: Sequence[Effect], guard: Term | None = None) -> list[Term]:
+        """Those on the path that has most."""
+        found = [p for p in footprint.real_accesses(Step(guard, (), statement.span)) if places.root(p) in shared]
+        for effect in effects:
+            alone = effect._replace(then=(), otherwise=()) if isinstance(effect, Choose) else effect
+            found += [
+                p for p in footprint.real_accesses(Step(None, (alone,), statement.span)) if places.root(p) in shared
+            ]
+            if isinstance(effect, Choose):
+                arms = accesses(effect.then), accesses(effect.otherwise)
+                found += arms[len(arms[1]) > len(arms[0])]
+        return found
+
+    if isinstance(statement, Step) and statement.atomic and not model.whole_statements:
+        found = accesses(statement.effects, statement.guard)
+        if len(found) > 1 or any(location(place).type.kind in ("struct", "map") for place in found):
+            names = ", ".join(f"`{place!r}`" for place in found)
+            message = f"no `{model.name}` instruction can do this `atomic` block: it accesses all of {names}"
+            help = "split it into steps, or use `swap`, `fetch_add`, `cmpxchg` or `cas`"
+            yield Diagnostic(statement.span.location, message, help)

@@ -1,0 +1,63 @@
+"""The obligations of a reduction, worded with the pair of accesses and the ways to mend it."""
+
+from rgverify.logic.terms import Term
+from rgverify.memory.operations import Op
+from rgverify.memory.situations import Situation
+from rgverify.program.model import Clause
+from rgverify.rules.obligation import Conjunct, Obligation, Premises
+
+
+def pair(later: Op, earlier: Op) -> str:
+    if earlier.unit is later.unit and earlier.span.start >= later.span.start and later.kind == "load":
+        return f"{later.words} may come well before {earlier.words}"
+    return f"{later.words} may overtake {earlier.words}" + ("" if earlier.section else f" on line {earlier.span.line}")
+
+
+def ordering_for(later: Op, earlier: Op) -> str:
+    """The weakest ordering that removes the pair."""
+    if earlier.unit is later.unit and not earlier.section and not (earlier.update and earlier.update is later.update):
+        return "give each shared access a statement of its own"
+    if earlier.kind == "load" and not earlier.section:
+        return f"make {earlier.words} `acquire`"
+    if later.kind == "store" and not later.section:
+        return f"make {later.words} `release`"
+    kinds = {"load": "r", "store": "w"}
+    return f"put `fence({kinds[earlier.kind]}, {kinds[later.kind]});` between them"
+
+
+def _obligation(situation: Situation, premises: Premises, goal: Term, danger: str, fact: str) -> Obligation:
+    later, earlier = situation.access, situation.blocker or situation.path[0]
+    about = Conjunct(goal, earlier.span, None, Clause("overtaken", goal, earlier.span))
+    where = f"the invariant or the mid-state before line {situation.path[0].span.line}"
+    help = f"either {ordering_for(later, earlier)}, or show in {where} that {fact}"
+    return Obligation("reorder", later.span, premises, goal, f"{pair(later, earlier)}, and {danger}", about, help)
+
+
+def _another(situation: Situation) -> str:
+    return f"another thread's {situation.access.kind} on line {situation.access.span.line}"
+
+
+def overwritten(situation: Situation, writer: Situation, premises: Premises, goal: Term) -> Obligation:
+    danger = f"{_another(writer)} may then change what it read"
+    return _obligation(situation, premises, goal, danger, "no other thread changes that location meanwhile")
+
+
+def touched(situation: Situation, rival: Situation, premises: Premises, goal: Term) -> Obligation:
+    danger = f"{_another(rival)} may then use that location too soon"
+    return _obligation(situation, premises, goal, danger, "no other thread can reach that location")
+
+
+def lock_taken(situation: Situation, premises: Premises, goal: Term) -> Obligation:
+    danger = "another thread may hold the lock then"
+    return _obligation(situation, premises, goal, danger, "what was read by then means that nobody else holds it")
+
+
+def turn_too_soon(ahead: Situation, waiting: Situation, premises: Premises, goal: Term) -> Obligation:
+    danger = f"a thread with a later ticket may then pass line {waiting.access.span.line}"
+    return _obligation(ahead, premises, goal, danger, "no ticket that is still to be drawn has its turn")
+
+
+def own_access_comes_first(situation: Situation, premises: Premises, goal: Term) -> Obligation:
+    access = situation.access
+    fault = f"{access.words} may have an address that its thread has not used since line {situation.path[0].span.line}"
+    return Obligation("reorder", access.span, premises, goal, fault)
