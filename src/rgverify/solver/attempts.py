@@ -12,7 +12,7 @@ from functools import partial
 from typing import NamedTuple
 
 from rgverify._limits import deep_recursion
-from rgverify.logic.terms import Term
+from rgverify.logic.terms import Term, Var, equal, for_all, select, subterms
 from rgverify.results import Counterexample
 from rgverify.rules.obligation import Premises
 from rgverify.solver.encode import encode
@@ -37,7 +37,12 @@ _STYLES: tuple[dict[str, str], ...] = (
     {"smt.ematching": "false"},
     {"smt.qi.eager_threshold": "3", "smt.qi.lazy_threshold": "3"},
 )
-_DEFAULTS = {"smt.ematching": "true", "smt.qi.eager_threshold": "10", "smt.qi.lazy_threshold": "20"}
+_DEFAULTS = {
+    "smt.macro_finder": "false",
+    "smt.ematching": "true",
+    "smt.qi.eager_threshold": "10",
+    "smt.qi.lazy_threshold": "20",
+}
 
 
 class Effort(NamedTuple):
@@ -128,6 +133,8 @@ def persist(process: SolverProcess, query: Query, effort: Effort) -> Answer:
     deadline = time.monotonic() + effort.timeout
     said = "unknown"
     try:
+        if query.wants_model and _identity_meets(process, query, effort, deadline):
+            return PROVED
         problem, _ = encode(Unbounded, query.premises.definitions, query.facts, [query.goal], deadline)
         for attempt, step in enumerate(_schedule(effort)):
             if isinstance(step, Bounds):
@@ -136,7 +143,7 @@ def persist(process: SolverProcess, query: Query, effort: Effort) -> Answer:
             elif said != "sat":
                 style, work = step
                 # Without a `push`, Z3 preprocesses and picks a tactic: slower to start, but stronger.
-                scope = "(push)" * (attempt % 2 == 0)
+                scope = "(push)" * (attempt % 2 == query.wants_model)
                 check = _check(work, deadline - time.monotonic() + 1)
                 text = f"{_start(effort, style, attempt)}{scope}{problem.prelude}(assert {problem.denials[0]}){check}"
                 if answer := _answer(query, said := process.ask(text, deadline), effort):
@@ -144,6 +151,22 @@ def persist(process: SolverProcess, query: Query, effort: Effort) -> Answer:
     except NoAnswerError as problem_:
         return Answer("unknown", reason=str(problem_))
     return Answer("unknown", reason=DOUBTED if said == "sat" else "the solver gave up")
+
+
+def _identity_meets(process: SolverProcess, query: Query, effort: Effort, deadline: float) -> bool:
+    """Z3 does not come upon a one-to-one map of all integers by itself."""
+    maps = (t.args[0] for fact in query.facts for t in subterms(fact.term) if t.op == "injective")
+    hints = []
+    for mapping in dict.fromkeys(m for m in maps if isinstance(m, Var) and all(t.is_integer for t in m.type.args)):
+        key = Var("key", mapping.type.args[0], "bound")
+        hints.append(("identity", for_all(key, equal(select(mapping, key), key))))
+    if not hints:
+        return False
+    problem, _ = encode(Unbounded, query.premises.definitions, [*query.facts, *hints], [], deadline)
+    check = _check(4 * _QUICK, deadline - time.monotonic())
+    return (
+        process.ask(f"{_start(effort)}(set-option :smt.macro_finder true){problem.prelude}{check}", deadline) == "sat"
+    )
 
 
 def _schedule(effort: Effort) -> Iterator[Bounds | tuple[int, int]]:

@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
-from rgverify.logic.terms import Term, Var
+from rgverify.logic import places
+from rgverify.logic.terms import Term, Var, unwrapped
 from rgverify.logic.types import ANY_THREADS
 from rgverify.solver import collections
 from rgverify.solver.script import (
@@ -207,10 +208,25 @@ class _Encoder:
         return no(universal) if term.op == "exists" else universal
 
 
+def _is_word(term: Term, bits: int) -> bool:
+    """Judged by how it is built, since inference rewrites terms and may leave a type on one that no longer fits."""
+    term = unwrapped(term)
+    if term.op == "literal":
+        return bool(0 <= term.value < 1 << bits)
+    if term.op == "wrap":
+        return term.type.bits <= bits
+    if (found := places.path_of(term)) is None:
+        return False
+    type_ = found[0].type
+    for accessor in found[1]:
+        type_ = type_.field(accessor.value) if accessor.op == "field" else type_.element
+    return 0 < type_.bits <= bits
+
+
 def _wrapped(term: Term, value: str) -> str:
     """A sum or difference of two words wraps at most once, which spares the solver a `mod`."""
     size, exact = str(1 << term.type.bits), term.args[0]
-    if exact.op in ("add", "sub") and all(0 < arg.type.bits <= term.type.bits for arg in exact.args):
+    if exact.op in ("add", "sub") and all(_is_word(arg, term.type.bits) for arg in exact.args):
         if exact.op == "add":
             return choose(less(value, size), value, minus(value, size))
         return choose(less(value, "0"), plus(value, size), value)

@@ -12,6 +12,8 @@ from functools import cache
 from pathlib import Path
 
 _END = "end-of-answer"
+# Z3 frees and allocates its tables anew at each `(reset)`. This keeps glibc from handing the pages back in between.
+_MALLOC = {"MALLOC_TRIM_THRESHOLD_": str(64 << 20), "MALLOC_MMAP_THRESHOLD_": str(32 << 20)}
 
 
 class NoAnswerError(Exception):
@@ -60,7 +62,9 @@ class SolverProcess:
             if self._process is None:
                 try:
                     pipe = subprocess.PIPE
-                    self._process = subprocess.Popen(self._command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL)
+                    self._process = subprocess.Popen(
+                        self._command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env={**_MALLOC, **os.environ}
+                    )
                 except OSError as problem:
                     raise NoAnswerError(f"the solver did not start: {problem}") from None
             return self._process

@@ -10,7 +10,8 @@ from rgverify.solver.process import NoAnswerError, SolverProcess, library_comman
 from rgverify.solver.query import standalone
 
 # Each try is bounded by cvc5's count of its own work, so that every run decides the same obligations.
-_TRIES = (("enum-inst", 30_000), ("finite-model-find", 30_000), ("mbqi", 60_000), ("enum-inst", 300_000))
+_FOR_A_MODEL = (("mbqi", 15_000), ("finite-model-find", 15_000))
+_FOR_A_PROOF = (("enum-inst", 15_000), *_FOR_A_MODEL, ("e-matching", 60_000))
 
 
 def cvc5_command() -> Sequence[str] | None:
@@ -23,13 +24,13 @@ def second_opinions(
     """For each obligation whether it holds, or None if cvc5 cannot tell."""
 
     def ask(process: SolverProcess, obligation: Obligation) -> bool | None:
-        deadline = time.monotonic() + timeout
+        deadline, wants_model = time.monotonic() + timeout, obligation.kind == "vacuous"
         try:
             script = standalone(obligation, deadline)
-            for strategy, work in _TRIES:
+            for strategy, work in _FOR_A_MODEL if wants_model else _FOR_A_PROOF:
                 said = process.ask(f"(set-option :{strategy} true)(set-option :rlimit-per {work})\n{script}", deadline)
                 if said in ("sat", "unsat"):
-                    return (said == "sat") == (obligation.kind == "vacuous")
+                    return (said == "sat") == wants_model
         except NoAnswerError:
             pass
         return None

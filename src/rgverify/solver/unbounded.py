@@ -3,6 +3,7 @@
 Each axiom here is true of the real values, so `unsat` is a proof. docs/trust.md lists them.
 """
 
+import itertools
 from collections.abc import Callable, Sequence
 from functools import cache
 
@@ -11,17 +12,23 @@ from rgverify.solver import collections
 from rgverify.solver.script import apply, at_most, every, implies, less, no, within
 from rgverify.solver.symbolic import Domain, ListValue, SetValue, Symbolic
 
+# So many counted sets are compared pair by pair, whether or not a term compares them.
+_MOST_COMPARED = 6
+
 
 class Unbounded(Domain):
     def __init__(self, nullable: frozenset[str]) -> None:
         super().__init__(nullable)
         self._functions: dict[str, str] = {}
         self._boxes: dict[Type, str] = {}
+        # Each value stays beside its box, so that no other can take its id.
+        self._boxed: dict[tuple[int, str], tuple[str, Symbolic]] = {}
         self._threads: str | None = None
         self._thread_lists: list[tuple[ListValue, Type]] = []
         self._thread_sets: list[tuple[SetValue, Type]] = []
         self._inclusions: list[tuple[str, SetValue, SetValue]] = []
         self._counts_sets = False
+        self._counted: list[tuple[SetValue, Type]] = []
 
     def declare_universe(self, type_: Type) -> str:
         sort = self.script.declare_sort(type_.name)
@@ -138,6 +145,8 @@ class Unbounded(Domain):
             script.assume(every([at_most("0", size), implies(less("0", size), has(witness))]))
             script.assume(implies(has(x), less("0", size)))
             script.assume(implies(every([has(x), has(y), no(self.equal(x, y, element))]), less("1", size)))
+            if not outer:
+                self._counted.append((SetValue(has, lambda: size), widest(element)))
             if element.name == "Thread":
                 self._thread_sets.append((SetValue(has, lambda: size), element))
             return size
@@ -154,10 +163,12 @@ class Unbounded(Domain):
         if type_.is_scalar:
             return [(value, self.sort(type_))]
         sort = self._box_sort(type_)
-        outer = self._outer_names(lambda names: [self.equal(value, self.bound(type_, names), type_)])
-        box = self.script.skolem("box", outer, sort)
-        self.script.assume(self.equal(self._unbox(box, type_), value, type_))
-        return [(box, sort)]
+        if (id(value), sort) not in self._boxed:
+            outer = self._outer_names(lambda names: [self.equal(value, self.bound(type_, names), type_)])
+            box = self.script.skolem("box", outer, sort)
+            self.script.assume(self.equal(self._unbox(box, type_), value, type_))
+            self._boxed[id(value), sort] = box, value
+        return [(self._boxed[id(value), sort][0], sort)]
 
     def _box_sort(self, type_: Type) -> str:
         if widest(type_) not in self._boxes:
@@ -169,7 +180,9 @@ class Unbounded(Domain):
 
     def _unbox(self, box: str, type_: Type) -> Symbolic:
         sort = self._box_sort(type_)
-        return self._value(f"unbox|{sort}", type_, (box,), (sort,))
+        value = self._value(f"unbox|{sort}", type_, (box,), (sort,))
+        self._boxed[id(value), sort] = box, value
+        return value
 
     def bound_container(self, type_: Type, names: list[str]) -> Symbolic:
         names.append(self.script.bound(self._box_sort(type_)))
@@ -192,6 +205,10 @@ class Unbounded(Domain):
     def finish(self) -> None:
         for holds, inner, outer in list(self._inclusions) if self._counts_sets else ():
             self.script.assume(implies(holds, at_most(inner.card(), outer.card())))
+        for (inner, element), (outer, other) in itertools.permutations(self._counted[:_MOST_COMPARED], 2):
+            if element == other:
+                within_outer = self.for_members(inner, element, outer.has)
+                self.script.assume(implies(within_outer, at_most(inner.card(), outer.card())))
         if self._threads is not None:
             for xs, thread in list(self._thread_lists):
                 self._count_threads(collections.distinct(self, xs, thread), xs.length, xs.has, thread)

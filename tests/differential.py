@@ -1,0 +1,117 @@
+"""Holds `check` against `explore`: whatever the one proves, the other must not break."""
+
+import os
+from collections import Counter
+from contextlib import contextmanager, nullcontext
+from unittest import mock
+
+from hypothesis import HealthCheck, Phase, given, seed, settings
+from random_programs import without_what_fails
+from support import check
+
+from rgverify import InputError
+from rgverify._limits import deep_recursion
+from rgverify.checking.options import Options
+from rgverify.checking.runs import Limits, explore_source
+from rgverify.solver.pool import Pool
+from rgverify.solver.process import z3_installation
+from rgverify.solver.shortcuts import SHORTCUTS
+from rgverify.syntax.source import from_text
+
+# RGVERIFY_LONG=1 runs the long mode, and RGVERIFY_SEED another sample.
+LONG = bool(os.environ.get("RGVERIFY_LONG"))
+SEED = int(os.environ.get("RGVERIFY_SEED", "0"))
+_TIMEOUT = 5 if LONG else 60
+
+
+def for_examples(strategy, count, action):
+    @seed(SEED)
+    @settings(
+        max_examples=count,
+        deadline=None,
+        database=None,
+        phases=[Phase.generate],
+        suppress_health_check=list(HealthCheck),
+    )
+    @given(strategy)
+    def run(example):
+        action(example)
+
+    run()
+
+
+@contextmanager
+def one_solver():
+    """All checks share a solver process: for a small program, starting it is a third of the work."""
+    with (
+        Pool(z3_installation()[1], 1) as pool,
+        mock.patch("rgverify.checking.check.Pool", lambda *_: nullcontext(pool)),
+    ):
+        yield
+
+
+def explore(text, memory="sc", path="test.rg", threads=2, rounds=2, states=1000):
+    # No proof claims that threads make progress, so deadlocks are not sought.
+    limits = Limits(threads, rounds, states, patience=0, deadlocks=False)
+    with deep_recursion():
+        return explore_source(from_text(text, str(path)), Options(memory), limits)
+
+
+def bad_runs(report):
+    return [(v.kind, v.location.line, v.message) for v in report.violations]
+
+
+class Tally:
+    """Judges programs, and counts how they fared. Each is cut back, up to `repairs` times, until it is proved."""
+
+    def __init__(self, memory="sc", repairs=3, shortcuts_every=0, states=1000):
+        self.memory, self.repairs, self.shortcuts_every, self.states = memory, repairs, shortcuts_every, states
+        self.counts, self.seen, self.faults = Counter(), set(), []
+
+    def run(self, strategy, count):
+        """Judges at least `count` different programs, and fails at the end if any was judged wrongly."""
+        with one_solver():
+            for_examples(strategy, 2 * count, lambda t: self.judge(t) if self.counts["programs"] < count else None)
+        print(dict(self.counts))
+        assert not self.faults, f"{len(self.faults)} faults, of which the shortest is {min(self.faults, key=len)}"
+        return self.counts
+
+    def fault(self, message):
+        print(message, flush=True)
+        self.faults.append(message)
+
+    def judge(self, text):
+        for _ in range(self.repairs + 1):
+            if text is None or text in self.seen:
+                return
+            self.seen.add(text)
+            report = check(text, memory=self.memory, timeout=_TIMEOUT)
+            self.counts[report.verdict] += 1
+            if report.verdict == "error":
+                return
+            self.counts["programs"] += 1
+            if self.counts["programs"] % 250 == 0:
+                print(dict(self.counts), flush=True)
+            if self.shortcuts_every and self.counts["programs"] % self.shortcuts_every == 0:
+                self.compare_shortcuts(text, report.verdict)
+            if report.verdict == "proved":
+                self.try_to_break(text)
+                return
+            text = without_what_fails(text, report)
+
+    def compare_shortcuts(self, text, verdict):
+        self.counts["without shortcuts"] += 1
+        for shortcut in sorted(SHORTCUTS):
+            other = check(text, memory=self.memory, timeout=_TIMEOUT, without=frozenset([shortcut])).verdict
+            if other != verdict:
+                self.fault(f"{verdict}, but {other} without `{shortcut}`:\n{text}")
+
+    def try_to_break(self, text):
+        try:
+            report = explore(text, self.memory, states=self.states)
+        except InputError:
+            self.counts["proved, not explored"] += 1
+            return
+        if bad_runs(report):
+            self.fault(f"a wrong proof, {bad_runs(report)}:\n{text}")
+        self.counts["proved, cut short" if report.verdict == "unknown" else "proved, explored"] += 1
