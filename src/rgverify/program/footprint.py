@@ -21,6 +21,8 @@ from rgverify.program.model import (
     statements,
 )
 
+_MOST_NAMED = 6
+
 
 def targets(effects: tuple[Effect, ...]) -> Iterator[Term]:
     for effect in effects_of(effects):
@@ -120,7 +122,8 @@ def non_atomic_warnings(program: Program) -> Iterator[Diagnostic]:
             accesses = [p for p in real_accesses(statement) if places.root(p) in shared]
             repeated = {id(p) for p in _under_binders(statement)}
             if len(accesses) > 1 or any(id(p) in repeated or p.type.kind in ("map", "struct") for p in accesses):
-                names = ", ".join(dict.fromkeys(f"`{place!r}`" for place in accesses))
+                names = ", ".join(dict.fromkeys(f"`{place!r}`" for place in accesses[:_MOST_NAMED]))
+                names += ", ..." * (len(accesses) > _MOST_NAMED)
                 yield Diagnostic(
                     statement.span.location,
                     f"this is checked as one step, but accesses shared memory more than once: {names}",

@@ -40,7 +40,16 @@ class ProcRules(AnnotatedProc):
             title = {"pre": "pre", "post": "post", "call": "kept through the call"}.get(point.role, "mid-state")
             stable = by("stable", title, point.written[0].span if point.written else point.span, self.holds(point))
             children += [stable] if stable.children else []
+        if self.states_a_guarantee() and not any(child.children for child in children):
+            children.append(by("conseq", "no step changes anything", proc.span, [self.changes_nothing()]))
         return by("seq", f"proc {proc.name}", proc.span, children)
+
+    def states_a_guarantee(self) -> bool:
+        return any(p.clause.keyword == "guarantee" for s in self.outline.strands for p in self.guarantee(s))
+
+    def changes_nothing(self) -> Obligation:
+        """id ⇒ g ∨ id. It is only on record so that such a proc counts as proved, and not as claiming nothing."""
+        return Obligation("guarantee", self.outline.proc.span, Premises(()), TRUE, "a step can break the guarantee")
 
     def premises_of_proc(self) -> Iterator[Obligation]:
         """The specification can be met, and has a meaning."""
