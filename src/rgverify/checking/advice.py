@@ -38,10 +38,14 @@ def related(obligation: Obligation) -> tuple[Location, ...]:
 
 
 def help_for(obligation: Obligation, answer: Answer) -> str:
+    if obligation.kind == "reorder" and obligation.help:
+        return obligation.help
     if answer.verdict == "unknown" and answer.reason == DOUBTED:
         return "it may be false only in a large state; if it is true, state a `lemma` that makes the step smaller"
     if answer.verdict == "unknown":
-        return "raise `--timeout`, or state a `lemma` or an `assert` that makes the step smaller"
+        return (
+            "raise `--timeout`, or make the step smaller with a `lemma` or `assert`; it may be false in a large state"
+        )
     about, premises = obligation.about, obligation.premises
     if obligation.help or obligation.kind in _HELP:
         return obligation.help or _HELP[obligation.kind]

@@ -35,7 +35,7 @@ def waits_for_turn(model: Model, draw: Op) -> list[Path] | None:
     found: list[Path] = []
     for path in _to_next_access((start,), draw):
         turn = path[-1]
-        retries = any(op.kind == "retry" for op in rest_of_statement(turn))
+        retries = any(later.kind == "retry" for op in rest_of_statement(turn) for later in op.following)
         if (
             turn.unit.accesses != [turn]
             or not retries

@@ -32,20 +32,18 @@ class _Team(NamedTuple):
     is_open: bool = False
 
 
-def any_client(program: model.Program, lock: model.Lock) -> model.Block:
-    """Acquires and releases any number of times, through any of the lock's pairs of procs."""
-    round_: model.Block = ()
-    for member in (other for other in program.locks if family_of(program, other) == family_of(program, lock)):
-        calls = tuple(model.Call(name, (), (), member.span) for name in (member.acquire, member.release))
-        round_ = (model.If(None, calls, round_, lock.span),) if round_ else calls
-    return (model.While(None, (), round_, lock.span),)
+def any_client(lock: model.Lock) -> model.Block:
+    """Acquires and releases any number of times."""
+    calls = tuple(model.Call(name, (), (), lock.span) for name in (lock.acquire, lock.release))
+    return (model.While(None, (), calls, lock.span),)
 
 
 def _teams(theory: Theory) -> Iterator[_Team]:
     program = theory.program
     for position, lock in enumerate(program.locks):
         if family_of(program, lock) == position:
-            yield _Team(lock.name, f"any client of lock {lock.name}", lock.span, [(any_client(program, lock), TRUE)])
+            clients = [(any_client(k), TRUE) for k in program.locks if family_of(program, k) == position]
+            yield _Team(lock.name, f"any client of lock {lock.name}", lock.span, clients)
     for system in program.systems:
         rules = SystemRules(theory, system)
         bodies = [((model.Call(run.proc, run.arguments, (), run.span),), rules.runs_it(run)) for run in system.runs]
@@ -110,8 +108,9 @@ def _pairs(
     except UnsupportedError as problem:
         return beyond_reach(problem.span, problem.diagnostics[0].message, problem.diagnostics[0].help)
     except EndlessError as problem:
-        fault = f"{problem.access.words} may overtake any number of rounds of a loop, which is beyond the method"
-        return beyond_reach(problem.access.span, fault, "put a fence in the loop, or give the access a stronger order")
+        fault = f"{wording.pair(problem.access, problem.passed)}, over any number of rounds of a loop"
+        remedy = wording.ordering_for(problem.access, problem.passed)
+        return beyond_reach(problem.access.span, fault, f"{remedy}; no annotation covers endlessly many rounds")
     early = [s for found in reduction.found.values() for s in found if s.blocker and s.access.contended]
     if team.is_open and early and early[0].blocker:
         fault = f"{wording.pair(early[0].access, early[0].blocker)}, and the system's environment may notice"

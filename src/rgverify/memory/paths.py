@@ -68,7 +68,10 @@ class Run:
                 if op.term:
                     self.values[position] = self.term(op.term)
                     whole = places.root(place)
-                    self._memory[whole] = self._named(whole, places.written(self._now(place), self.values[position]))
+                    value = self.values[position]
+                    self._memory[whole] = self._named(
+                        whole, places.written(self._now(place), value) if place.args else value
+                    )
                 elif op.target:
                     known = (position in situation.performed or not op.contended) and op.variable != queued
                     value = self._named(op.target, self._now(place)) if known else self._fresh(op.target)

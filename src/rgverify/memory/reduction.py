@@ -56,13 +56,13 @@ class Reduction:
 
     def obligations(self) -> list[Raised]:
         stores = [op for op in self.accesses if op.kind == "store"]
-        for store in stores:
-            self.find(store)
-        self.stored_early = {store.variable for store in stores if self.early(store)}
-        self.queued = next(filter(self.can_queue, self.counters), None)
-        if self.queued:
-            for store in stores:
-                self.find(store)
+        self.find_stores(stores)
+        for counter in [counter for counter in self.counters if counter in self.stored_early][:1]:
+            self.queued = counter
+            self.find_stores(stores)
+            if not self.can_queue(counter):
+                self.queued = None
+                self.find_stores(stores)
         loads = self.settle_loads()
         sections = [op for op in self.thread_of if op.section and op.at_entry]
         for access in sections:
@@ -78,9 +78,22 @@ class Reduction:
     def early(self, access: Op) -> list[Situation]:
         return [situation for situation in self.found[access] if situation.blocker]
 
+    def find_stores(self, stores: Sequence[Op]) -> None:
+        for store in stores:
+            self.find(store)
+        self.stored_early = {store.variable for store in stores if self.early(store)}
+
     def find(self, access: Op) -> None:
+        """Sets aside the situations that cannot arise, so that they need not be paired with others."""
         self.cuts[access] = []
-        self.found[access] = situations(self.model, access, self.is_covered)
+        found = situations(self.model, access, self.is_covered)
+        doubtful = [s for s in found if not _is_own_statement(s) and any(op.kind == "guard" for op in s.path)]
+        claims = [wording.cannot_arise(s, self.premises(self.run(s, self.mine)), FALSE) for s in doubtful]
+        for situation, obligation, holds in zip(doubtful, claims, self.guess(claims), strict=True):
+            if holds:
+                self.cuts[access].append(("impossible", situation, obligation))
+                found.remove(situation)
+        self.found[access] = found
 
     def run(self, situation: Situation, role: Role) -> Run:
         return Run(self.thread_of[situation.access], situation, role, self.counters, self.queued)
@@ -125,18 +138,17 @@ class Reduction:
         ]
 
     def is_covered(self, situation: Situation) -> bool:
-        """Whether every longer path is shielded too, so that the walk back can end."""
+        """Whether every longer path is shielded too or cannot be taken, so that the walk back can end."""
         access, path = situation.access, situation.path
         if access.section:
-            return any(op.at_entry and op.same_place(access) for op in path[:-1])
-        shields = [
-            k
-            for k in self.shields(situation, access.variable not in self.stored_early)
-            if path[k].kind == "store" or path[k] in self.exact
-        ]
-        if any(path[k].same_place(access) for k in shields) or self.never_written(access):
+            shields = [k for k, op in enumerate(path[:-1]) if op.at_entry and op.same_place(access)]
+        else:
+            shields = situation.earlier("store")
+            if access.kind == "load" and access.variable not in self.stored_early:
+                shields += [k for k in situation.earlier("load") if path[k] in self.exact]
+        if any(path[k].same_place(access) for k in shields) or (access.place and self.never_written(access)):
             return True
-        if not shields:
+        if not shields and path[0] not in path[1:]:
             return False
         run = self.run(situation, self.mine)
         anywhere = Premises([*self.theory.assumed, *run.facts], tuple(run.definitions))
@@ -223,7 +235,7 @@ class Reduction:
     def can_queue(self, counter: Var) -> bool:
         draws = [op for op in self.accesses if op.kind == "store" and op.variable == counter]
         turns = [counters.waits_for_turn(self.model, draw) for draw in draws]
-        return counter in self.stored_early and all(
+        return all(
             paths is not None and all(path[-1].variable not in self.stored_early for path in paths) for paths in turns
         )
 
@@ -233,7 +245,7 @@ class Reduction:
         somebody = disjunction(
             dict.fromkeys(conjunction(f.term for f in self._standing(s.path[0], s.access, self.theirs)) for s in ahead)
         )
-        for path in counters.waits_for_turn(self.model, draw) or ():
+        for path in (counters.waits_for_turn(self.model, draw) or ()) if ahead else ():
             situation = Situation(path, frozenset({len(path) - 1}), draw)
             mine = self.run(situation, self.mine)
             also = [Fact("mid-state", somebody), Fact("path", disjunction(mine.outcomes(mine.value)))]

@@ -54,7 +54,7 @@ def situations(model: Model, access: Op, is_covered: Callable[[Situation], bool]
         if is_barrier or _starts_with_an_idle_round(path) or is_covered(situation):
             continue
         if count > _MOST_PATHS or path.count(path[0]) > _MOST_VISITS:
-            raise EndlessError(access, next((s.blocker for s in reversed(found) if s.blocker), path[0]))
+            raise EndlessError(access, next((s.blocker for s in found if s.blocker), access))
         pending += _one_statement_longer(path)
     return [situation for situation in found if not _starts_with_an_idle_round(situation.path)]
 
@@ -115,7 +115,7 @@ def _pending_section(model: Model, path: Path) -> Op | None:
         if is_barrier or len(accesses) >= 2 * len(locks) or _starts_with_an_idle_round(longer):
             continue
         if len(pending) > _MOST_PATHS or longer.count(longer[0]) > _MOST_VISITS:
-            raise EndlessError(path[-1], longer[0])
+            raise EndlessError(path[-1], next(op for op in longer if op.is_access))
         pending += _one_statement_longer(longer)
     return None
 

@@ -18,11 +18,19 @@ def ordering_for(later: Op, earlier: Op) -> str:
     if earlier.unit is later.unit and not earlier.section and not (earlier.update and earlier.update is later.update):
         return "give each shared access a statement of its own"
     if earlier.kind == "load" and not earlier.section:
-        return f"make {earlier.words} `acquire`"
+        return f"give {_site(earlier)} the order `{_with(earlier, 'acquire', 'release')}`"
     if later.kind == "store" and not later.section:
-        return f"make {later.words} `release`"
+        return f"give {_site(later)} the order `{_with(later, 'release', 'acquire')}`"
     kinds = {"load": "r", "store": "w"}
     return f"put `fence({kinds[earlier.kind]}, {kinds[later.kind]});` between them"
+
+
+def _site(access: Op) -> str:
+    return f"the {access.update.kind if access.update else access.kind} on line {access.span.line}"
+
+
+def _with(access: Op, wanted: str, other: str) -> str:
+    return "acq_rel" if access.update and access.update.order == other else wanted
 
 
 def _obligation(situation: Situation, premises: Premises, goal: Term, danger: str, fact: str) -> Obligation:
@@ -61,3 +69,7 @@ def own_access_comes_first(situation: Situation, premises: Premises, goal: Term)
     access = situation.access
     fault = f"{access.words} may have an address that its thread has not used since line {situation.path[0].span.line}"
     return Obligation("reorder", access.span, premises, goal, fault)
+
+
+def cannot_arise(situation: Situation, premises: Premises, goal: Term) -> Obligation:
+    return _obligation(situation, premises, goal, "the tests on the way may pass", "they cannot")
