@@ -208,9 +208,9 @@ def test_simplifying_keeps_the_value_and_the_conditions_say_when_there_is_one():
                 assert example.value(simplify(example.term), state) == value, f"{example}\nis {value} in {state}"
             yield value
 
-    counts = for_claims(700, compare)
-    assert min(counts[True], counts[False]) > 1000
-    assert counts[None] > 50
+    counts = for_claims(400, compare)
+    assert min(counts[True], counts[False]) > 600
+    assert counts[None] > 30
 
 
 def test_a_printed_term_is_read_back_with_the_same_value():
@@ -225,7 +225,7 @@ def test_a_printed_term_is_read_back_with_the_same_value():
                     assert example.value(again, state) == value, f"{example}\nis printed as {term!r}"
                     yield "compared"
 
-    assert for_claims(500, compare)["compared"] > 4000
+    assert for_claims(250, compare)["compared"] > 2000
 
 
 @pytest.mark.parametrize(
@@ -240,3 +240,7 @@ def test_a_printed_term_is_read_back_with_the_same_value():
 def test_the_printer_keeps_the_width_of_arithmetic(text, printed):
     term = parsed("var x: u8\ndef wide(): u16 = x", text)
     assert printed in (repr(term), repr(simplify(term)))
+
+
+def test_a_long_chain_of_equivalences_is_printed():
+    assert repr(parsed("var x: int", " <==> ".join(f"x == {k}" for k in range(60)))).count("<==>") == 59

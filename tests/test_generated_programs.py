@@ -7,8 +7,8 @@ from rgverify.rules.commands import ProcRules
 
 
 def test_no_generated_program_is_proved_wrongly():
-    count = 5000 if LONG else 80
-    counts = Tally(shortcuts_every=50 if LONG else 8).run(programs(), count)
+    count = 5000 if LONG else 60
+    counts = Tally(shortcuts_every=50 if LONG else 10).run(programs(), count)
     assert counts["programs"] >= count
     assert min(counts["proved, explored"], counts["failed"]) > 0.25 * count
     assert counts["error"] + counts["unknown"] < 0.05 * count

@@ -59,6 +59,10 @@ PROGRAMS = {
         "WAIT", lines("while true {", "var seen := load(serving, acquire);", "if seen == mine {", "break;", "}", "}")
     ),
     "cas": SPIN.replace("WAIT", lines("var won := false;", "while !won {", TRY, "}")),
+    "cas with a wait and a contract": SPIN.replace(
+        "WAIT", lines("var won := false;", "while !won {", "await !locked;", TRY, "}")
+    )
+    + "contract mine ==> unchanged(locked)",
     "cas with a return": SPIN.replace(
         "WAIT", lines("while true {", "var won: bool;", TRY, "if won {", "return;", "}", "}")
     ),
@@ -305,6 +309,12 @@ def test_a_long_pre_is_carried_whole():
     assert_proved(f"local m: map<int, int>, x: int\nproc p() pre {every} post {every} {{ x := 1; x := 2; }}")
 
 
+def test_a_row_of_branches_keeps_its_mid_states_short():
+    text = "local x: int\nproc p() pre x == 0 post 0 <= x <= 40 {" + "if * { x := x + 1; }" * 40 + "}"
+    clauses = [state.clause for state in assert_proved(text).mid_states]
+    assert max(clause.count("x") for clause in clauses) <= 4
+
+
 LONG = {
     "own": ("local x: int", lambda k: "x := x + 1;"),
     "own, with asserts": ("local x: int", lambda k: f"x := x + 1; assert x >= {k + 1};"),
@@ -325,4 +335,4 @@ def test_the_work_for_straight_code_is_linear_in_its_length(name, monkeypatch):
         report = assert_proved(f"{declarations}\nproc p() pre x >= 0 post x >= {count} {{ {body} }}")
         return len(report.obligations), sum(sent)
 
-    assert all(long <= 6 * short for short, long in zip(work(100), work(500), strict=True))
+    assert all(long <= 11 * short for short, long in zip(work(50), work(500), strict=True))

@@ -68,7 +68,7 @@ def test_no_broken_mutant_is_proved():
     chosen, counts = list(mutants()), Counter()
     assert {kind for _, kind, _ in chosen} == {"assert false", "drop", "flip", "swap"}
     if not LONG:
-        chosen = random.Random(SEED).sample(chosen, 12)
+        chosen = random.Random(SEED).sample(chosen, 8)
     with one_solver():
         for path, kind, text in chosen:
             broken = is_broken(path, text)

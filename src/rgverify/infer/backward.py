@@ -1,5 +1,6 @@
 """What the code after a point asks of it."""
 
+import itertools
 from collections.abc import Iterable, Mapping
 
 from rgverify.infer.facts import LARGEST, can_be_said, is_private, split
@@ -46,14 +47,16 @@ def wanted_from_later(
     wanted: dict[Point, list[Term]] = {}
     points = rules.outline.points
     for point in points[::-1] * (1 + any(point.where == "loop" for point in points)):
-        found: list[Term] = []
+        lists: list[list[Term]] = []
         for edge in point.outgoing:
             target = edge.target
             beyond = [fact for fact in wanted.get(target, ()) if not target.written or is_private(fact, rules)]
             if edge.call and edge.rule == "conseq":
-                found += split(part.term for part in rules.callee(edge.call).pre)
+                lists.append(split(part.term for part in rules.callee(edge.call).pre))
             later = [*stated[target], *beyond]
-            found += [*_weakest(edge, later), *_needs(rules, edge)] if through_steps else later
+            lists += [_weakest(edge, later), _needs(rules, edge)] if through_steps else [later]
+        # In turns, so that a loop's body does not crowd out what its exit asks for.
+        found = [fact for turn in itertools.zip_longest(*lists) for fact in turn if fact is not None]
         most = _MOST_WANTED + len(stated[rules.outline.post])
         wanted[point] = [fact for fact in dict.fromkeys(found) if can_be_said(fact, point)][:most]
     return wanted

@@ -26,11 +26,11 @@ def weakenings(facts: Iterable[Term]) -> Iterator[Term]:
             yield from (implication(a, b), implication(negation(a), negation(b)))
 
 
-def at_a_join(ways_in: Sequence[Sequence[Term]]) -> list[Term]:
-    """What differs between the ways into a point, kept under what tells them apart."""
+def at_a_join(ways_in: Sequence[Sequence[Term]], as_cases: bool) -> list[Term]:
+    """What differs between the ways into a point, kept under what tells them apart, and perhaps as one case a way."""
     common = set(ways_in[0]).intersection(*ways_in)
     own = [[fact for fact in way if fact not in common] for way in ways_in]
-    found = [disjunction(conjunction(facts) for facts in own)]
+    found = [disjunction(conjunction(facts) for facts in own)] if as_cases else []
     for facts in own:
         tests = [fact for fact in facts if any(simplify(negation(fact)) in other for other in own)]
         found += [implication(test, fact) for test in tests[:2] for fact in facts if fact != test]

@@ -23,6 +23,8 @@ _FORWARD, _NEARBY, _BACKWARD = range(3)
 _MOST_DERIVED = (40, 60, 60)
 # With more facts than this, variables that nothing will use again make way.
 _CROWDED = 12
+# In a longer proc only the first round runs, since the others ask the solver at each point.
+_MOST_POINTS = 1500
 
 
 class Loss(NamedTuple):
@@ -44,7 +46,7 @@ def infer(rules: ProcRules, guess: Guess) -> list[Loss]:
         search = _Search(rules, guess, reach)
         search.run()
         losses = search.losses
-        if reach == _BACKWARD or all(guess(search.dependents())):
+        if reach == _BACKWARD or len(search.points) > _MOST_POINTS or all(guess(search.dependents())):
             break
     return losses
 
@@ -80,8 +82,14 @@ class _Search:
         done = {self.rules.outline.pre}
         for point in self.points:
             arrived = [edge for edge in point.incoming if done.issuperset(edge.sources)]
+            earlier = len(self.losses)
             self.found[point] = self.propose(point, arrived)
             self.prune(point, arrived, stability=point.strand.branch is None)
+            weaker = list(candidates.weakenings(loss.fact for loss in self.losses[earlier:]))
+            if weaker and self.reach > _FORWARD:
+                del self.losses[earlier:]
+                self.found[point] = self.propose(point, arrived, weaker)
+                self.prune(point, arrived)
             done.add(point)
         # Loops and parallel branches look at points that come later, so go round until nothing more is lost.
         parallel = [p for p in self.points if p.strand.branch]
@@ -113,10 +121,10 @@ class _Search:
         ways_in = [in_terms_of(way, self.used[point] if len(way) > _CROWDED else point.scope) for way in ways_in]
         facts = [fact for way in ways_in for fact in way] if arrived else [FALSE]
         if self.reach > _FORWARD:
-            meets = len(point.incoming) > 1
-            guesses = candidates.at_a_join(ways_in) if len(ways_in) > 1 else []
+            guesses = candidates.at_a_join(ways_in, self.reach == _BACKWARD) if len(ways_in) > 1 else []
             guesses += candidates.in_step(point, facts) if point.where == "loop" else ()
-            guesses += candidates.weakenings(f for f in facts if meets or not is_private(f, self.rules))
+            # Elsewhere there is time to weaken a fact once it is lost.
+            guesses += candidates.weakenings(facts) if len(point.incoming) > 1 or point.strand.branch else ()
             facts += guesses
         facts = [fact for fact in split(facts, math.inf) if self.may_stand(fact, point)]
         used = self.used[point]
@@ -133,8 +141,8 @@ class _Search:
             return False
         return can_be_said(fact, point)
 
-    def propose(self, point: Point, arrived: list[Edge]) -> list[Clause]:
-        facts = [*self.derived(point, arrived), *self.nearby[point]]
+    def propose(self, point: Point, arrived: list[Edge], weaker: Sequence[Term] = ()) -> list[Clause]:
+        facts = [*self.derived(point, arrived), *weaker, *self.nearby[point]]
         wanted = [*self.weakest[point], FALSE] if self.reach == _BACKWARD else []
         if point.where == "loop":
             wanted += candidates.weakenings(wanted[:])

@@ -36,8 +36,11 @@ def _show(term: Term) -> tuple[str, int]:
         return term.name + ("'" if term.can_change and term.copy else ""), _POSTFIX
     if op in BINDERS:
         return _binder(term)
-    if op == "eq" and args[0].type == BOOL and any(_show(a)[1] <= _COMPARE for a in args):
-        return f"{show(args[0], _IMPLIES)} <==> {show(args[1], _IMPLIES)}", _IFF
+    if op == "eq" and args[0].type == BOOL:
+        sides = [_show(arg) for arg in args]
+        if all(level > _COMPARE for _, level in sides):
+            return " == ".join(text for text, _ in sides), _COMPARE
+        return " <==> ".join(f"({text})" if level < _IMPLIES else text for text, level in sides), _IFF
     if op in _INFIX:
         return _infix(term, widen=op in _ARITHMETIC)
     match op:
