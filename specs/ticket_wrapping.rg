@@ -29,7 +29,9 @@ proc acquire()
   pre  self !in q
   post holding()
 {
-  atomic { ticket := fetch_add(next, step); q := q ++ [self]; }
+  // ticket.rg draws with no ordering. Here that would be wrong on Arm: a thread could draw again before
+  // its release is seen, and so have more tickets out than the bound allows for.
+  atomic { ticket := fetch_add(next, step, acq_rel); q := q ++ [self]; }
   await load(serving, acquire) == ticket;
 }
 

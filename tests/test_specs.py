@@ -254,6 +254,12 @@ def test_one_thread_too_many_breaks_the_wrapping_ticket_lock(tmp_path):
     assert "lock" in harms(two_tickets, tmp_path, threads=3, rounds=1)
 
 
+def test_wrapping_ticket_lock_needs_its_ordered_draw_on_arm(tmp_path):
+    two_tickets = edited("ticket_wrapping", "assume step > 0", "assume step == 128")
+    assert harms(two_tickets, tmp_path, memory="arm") == set()
+    assert "lock" in harms(two_tickets.replace("step, acq_rel", "step"), tmp_path, memory="arm")
+
+
 def test_wrapping_ticket_lock_is_refused_without_its_bound():
     text = edited("ticket_wrapping", BOUND, "")
     assert faults(check(text)) == {("lemma", line_of(text, "lemma served_is_head"))}
