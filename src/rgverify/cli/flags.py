@@ -34,3 +34,9 @@ def with_settings(paths: Sequence[str], given: Mapping[str, Any]) -> dict[str, A
 
     source, stored = click.get_current_context().get_parameter_source, settings.load(paths)
     return {**given, **{k: v for k, v in stored.items() if k in given and source(k) != ParameterSource.COMMANDLINE}}
+
+
+weak_memory = click.option("--memory", type=click.Choice(MEMORY_MODELS[1:]), required=True, help="The memory model.")
+text_or_json = click.option(
+    "--format", type=click.Choice(["text", "json"]), default="text", show_default=True, help="The form of the report."
+)

@@ -13,6 +13,8 @@ from rgverify._version import VERSION
 from rgverify.cli.check import check
 from rgverify.cli.examples import examples
 from rgverify.cli.explore import explore
+from rgverify.cli.fences import fences
+from rgverify.cli.reorder import reorder
 from rgverify.cli.vcs import vcs
 from rgverify.report import FORMATS
 
@@ -29,7 +31,7 @@ def _print_version(context: click.Context, _: click.Parameter, wanted: bool) -> 
         context.exit()
 
 
-@click.group(commands=[check, explore, vcs, examples], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(commands=[check, explore, vcs, reorder, fences, examples], context_settings={"help_option_names": ["-h", "--help"]})
 @click.option(
     "--version",
     is_flag=True,

@@ -40,7 +40,7 @@ def _file(report: Report) -> _Object:
         "errors": [_diagnostic(error) for error in report.errors],
         "warnings": [_diagnostic(warning) for warning in report.warnings],
         "obligations": [_obligation(obligation) for obligation in report.obligations],
-        "violations": [_violation(violation) for violation in report.violations],
+        "violations": [violation_object(violation) for violation in report.violations],
         "claim_changes": [_claim_change(change) for change in report.claim_changes],
         "claims": report.claims,
         "assumptions": report.assumptions,
@@ -99,7 +99,7 @@ def _counterexample(example: Counterexample) -> _Object:
     }
 
 
-def _violation(violation: Violation) -> _Object:
+def violation_object(violation: Violation) -> _Object:
     trace = [
         {
             "thread": step.thread,

@@ -14,7 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_LINE_END = re.compile("\r+\n|[\r\x85\u2028\u2029]")
+LINE_END = re.compile("\r+\n|[\r\x85\u2028\u2029]")
 _STRAY_BYTE = "[\ud800-\udfff]"
 _COMMENT = r'"[^"\n\ud800-\udfff]*"|//[^\n]*|/\*[\s\S]*?(?:\*/|\Z)'
 
@@ -58,7 +58,7 @@ def from_text(text: str, path: str) -> Source:
     _check_size(len(text), path)
     if "\0" in text:
         raise input_error(whole_file(path), "this is not a text file: it holds NUL bytes")
-    text = _LINE_END.sub("\n", text.removeprefix("\ufeff"))
+    text = LINE_END.sub("\n", text.removeprefix("\ufeff"))
     if text.isascii():
         return Source(path, text)
     text = unicodedata.normalize("NFC", text)

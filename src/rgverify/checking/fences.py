@@ -1,0 +1,102 @@
+"""From a source to the weakest orderings that suffice for it."""
+
+from typing import NamedTuple
+
+from rgverify.checking import runs
+from rgverify.checking.check import Proof
+from rgverify.checking.options import Options
+from rgverify.diagnostics import Source, input_error, whole_file
+from rgverify.explorer.systems import Limits
+from rgverify.fences.edits import diff, rewritten
+from rgverify.fences.search import Judges, Need, weakest
+from rgverify.fences.sites import Choice, orderings_of, sites_of
+from rgverify.memory.derive import derive_reordering
+from rgverify.memory.models import MODELS
+from rgverify.memory.validity import validate
+from rgverify.program.declarations import check_program
+from rgverify.program.model import Program
+from rgverify.results import Violation
+from rgverify.solver.attempts import Effort
+from rgverify.solver.pool import Pool
+from rgverify.solver.process import z3_installation
+from rgverify.solver.prover import Prover
+from rgverify.syntax.source import from_text
+
+# Threads, rounds and states: for each trial, and where a trial's answer is to be relied on.
+_QUICK = ((2, 1, 10_000), (2, 2, 6_000), (3, 1, 6_000))
+_THOROUGH = ((2, 1, 50_000), (2, 2, 200_000), (3, 1, 400_000))
+
+
+class Advice(NamedTuple):
+    """`verdict` is `proved`, `clean` (only explored), `unknown`, or `failed`, with the `run` that no ordering stops."""
+
+    verdict: str
+    text: str
+    diff: list[str]
+    needs: list[Need]
+    notes: list[str]
+    run: Violation | None = None
+
+
+class _Trials:
+    def __init__(self, proof: Proof, options: Options) -> None:
+        self.proof, self.options = proof, options
+        self.holds_under_sc = all(a.verdict == "proved" for a in proof.prover.solve(proof.obligations, lambda _: None))
+        self._runs: dict[object, tuple[Violation | None, list[str], bool]] = {}
+        self._proofs: dict[object, bool] = {}
+
+    def search(self, choice: Choice, thorough: bool) -> tuple[Violation | None, list[str], bool]:
+        """A bad run, or else what was searched and whether the smallest search came to its end."""
+        key = tuple(choice.values()), thorough
+        if key not in self._runs:
+            if self.options.progress:
+                self.options.progress("trials", len(self._runs), None)
+            self._runs[key] = self._search(choice, thorough)
+        return self._runs[key]
+
+    def _search(self, choice: Choice, thorough: bool) -> tuple[Violation | None, list[str], bool]:
+        theory, quiet = self.proof.theory, self.options._replace(progress=None)
+        make = runs.machine_for(theory.program, self.options.memory, orderings_of(choice))
+        searched, ended = [], []
+        for threads, rounds, states in (_THOROUGH if thorough else _QUICK)[: 2 if theory.self_.type.members else 3]:
+            found = runs.explore_systems(theory, make, Limits(threads, rounds, states, 0, False), quiet)
+            if violations := [violation for exploration in found for violation in exploration.violations]:
+                return violations[0], [], True
+            searched += [exploration.bounds for exploration in found]
+            ended.append(all(exploration.exhausted for exploration in found))
+        return None, searched, ended[0]
+
+    def proves(self, choice: Choice) -> bool:
+        proof, key = self.proof, tuple(choice.values())
+        if self.holds_under_sc and key not in self._proofs:
+            guess = proof.prover.guess
+            derivations = derive_reordering(proof.theory, proof.procs, self.options.memory, guess, orderings_of(choice))
+            self._proofs[key] = all(guess([o for derivation in derivations for o in derivation.obligations()]))
+        return self._proofs.get(key, False)
+
+
+def advise(source: Source, options: Options) -> Advice:
+    program = check_program(source)
+    validate(program, MODELS[options.memory])
+    if not program.systems:
+        raise input_error(whole_file(source.path), runs.NO_SYSTEM, runs.ADD_A_SYSTEM)
+    with Pool(z3_installation()[1], options.jobs) as pool:
+        trials = _Trials(Proof(program, Prover(pool, Effort(options.timeout, options.seed))), options)
+        judges = Judges(lambda choice, thorough: trials.search(choice, thorough)[0], trials.proves)
+        found = weakest(sites_of(program, MODELS[options.memory]), judges)
+    if isinstance(found, Violation):
+        return Advice("failed", source.text, [], [], ["no ordering in this file prevents this run"], found)
+    text = rewritten(source, found.choice)
+    _confirm(program, text, found.choice, options)
+    if found.proved:
+        return Advice("proved", text, diff(source, text), found.needs, [])
+    _, searched, ended = trials.search(found.choice, True)
+    why = "a pair of accesses is beyond the proof" if trials.holds_under_sc else "the proof under `sc` does not hold"
+    return Advice("clean" if ended else "unknown", text, diff(source, text), found.needs, [why, *searched])
+
+
+def _confirm(program: Program, text: str, choice: Choice, options: Options) -> None:
+    """Reads the new text back: it must hold just the orderings that were judged."""
+    sites = sites_of(check_program(from_text(text, program.path)), MODELS[options.memory])
+    read_back = sorted(site.written for site in sites if site.written not in ("relaxed", ""))
+    assert read_back == sorted(ordering for ordering in choice.values() if ordering not in ("relaxed", ""))

@@ -1,0 +1,53 @@
+"""`rgverify fences`."""
+
+from pathlib import Path
+
+import click
+
+from rgverify.cli import flags
+
+
+@click.command()
+@click.argument("file")
+@flags.weak_memory
+@click.option("--write", is_flag=True, help="Apply the diff to the file.")
+@flags.text_or_json
+def fences(file: str, memory: str, write: bool, format: str) -> int:
+    """Find orders and fences that suffice, and of which none can be weakened."""
+    from rgverify._limits import deep_recursion
+    from rgverify.checking.fences import advise
+    from rgverify.checking.options import Options
+    from rgverify.cli import terminal
+    from rgverify.cli.output import emit
+    from rgverify.diagnostics import InputError
+    from rgverify.fences.edits import as_saved
+    from rgverify.report import fences as report
+    from rgverify.results import EXIT_STATUS, Report
+    from rgverify.syntax.source import decode, from_text, read_bytes
+
+    try:
+        original = read_bytes(file)
+        source = from_text(decode(original, file), file)
+        with deep_recursion(), terminal.progress_bar(file) as progress:
+            advice = advise(source, Options(memory, progress=progress))
+        if written := write and bool(advice.diff) and advice.verdict != "unknown":
+            _replace(file, original, as_saved(original, source, advice.text))
+    except InputError as problem:
+        return emit([Report(file, "error", memory, errors=problem.diagnostics)], format)
+    if format == "json":
+        click.echo(report.as_json(advice, file, memory, written), nl=False)
+    else:
+        terminal.show(report.as_text(advice, file, memory, written))
+    return EXIT_STATUS[advice.verdict]
+
+
+def _replace(file: str, original: bytes, new: bytes) -> None:
+    from rgverify._resources import write_whole
+    from rgverify.diagnostics import input_error, whole_file
+
+    try:
+        if Path(file).read_bytes() != original:
+            raise input_error(whole_file(file), "the file changed during the search, so nothing was written")
+        write_whole(Path(file), new)
+    except OSError as problem:
+        raise input_error(whole_file(file), f"cannot write the file: {problem.strerror}") from None

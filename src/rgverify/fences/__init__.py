@@ -1,0 +1,1 @@
+"""Finds the weakest orderings that suffice, and writes them into the text."""

@@ -1,0 +1,116 @@
+"""The places in a file where an ordering can stand, and the orderings that each can take."""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from rgverify.diagnostics import Span
+from rgverify.memory.lowering import AS_WRITTEN, Orderings, lower
+from rgverify.memory.models import Model
+from rgverify.program import footprint, model
+
+# Weakest first. A fence is named by the kinds that it orders, and "" is none.
+_ORDERS = {
+    "load": ("relaxed", "acquire", "seq_cst"),
+    "store": ("relaxed", "release", "seq_cst"),
+    "update": ("relaxed", "acquire", "release", "acq_rel", "seq_cst"),
+}
+_FENCES = ("", "r r", "r w", "w w", "w r", "r rw", "rw w", "w rw", "rw r", "rw rw")
+_FENCE_NAMES = {"rw rw": "full", "r rw": "acquire", "rw w": "release"}
+WRITTEN_ORDER = re.compile(rf"\s*,\s*({'|'.join(model.ORDERS)})(?=\s*\)\s*;?$)")
+_CALL = re.compile(r"(load|store|swap|fetch_add|cmpxchg|cas)\s*\(")
+
+
+class Site(NamedTuple):
+    """`kind` is load, store or update for an access, `fence` for one in the text, and `before` or `end` for
+    a gap that could take one: before a statement, or at the end of a proc."""
+
+    kind: str
+    span: Span
+    written: str
+
+    @property
+    def is_access(self) -> bool:
+        return self.kind in _ORDERS
+
+    @property
+    def choices(self) -> tuple[str, ...]:
+        return _ORDERS.get(self.kind, _FENCES)
+
+    def just_below(self, ordering: str) -> list[str]:
+        weaker = [choice for choice in self.choices if choice != ordering and implies(ordering, choice)]
+        return [a for a in weaker if not any(b != a and implies(b, a) for b in weaker)]
+
+    def words(self, ordering: str) -> str:
+        if self.is_access:
+            return ordering
+        return f"fence({_FENCE_NAMES.get(ordering, ordering.replace(' ', ', '))})" if ordering else "no fence"
+
+
+Choice = Mapping[Site, str]
+
+
+def implies(strong: str, weak: str) -> bool:
+    if weak in ("relaxed", "", strong) or strong == "seq_cst":
+        return True
+    if " " in strong:
+        return all(set(w) <= set(s) for w, s in zip(weak.split(), strong.split(), strict=True))
+    return strong == "acq_rel" and weak != "seq_cst"
+
+
+def raw(span: Span) -> str:
+    return span.source.text[span.start : span.end]
+
+
+def is_call(span: Span) -> bool:
+    return bool(_CALL.match(raw(span))) and raw(span).rstrip("; \t\n").endswith(")") and ":=" not in raw(span)
+
+
+def orderings_of(choice: Choice) -> Orderings:
+    def fences(*kinds: str) -> dict[Span, tuple[str, str] | None]:
+        chosen = ((site.span, ordering.split()) for site, ordering in choice.items() if site.kind in kinds)
+        return {span: (sides[0], sides[1]) if sides else None for span, sides in chosen}
+
+    orders = {site.span: ordering for site, ordering in choice.items() if site.is_access}
+    return Orderings(orders, fences("fence"), fences("before", "end"))
+
+
+def sites_of(program: model.Program, memory: Model) -> list[Site]:
+    """Those in the file itself, in the code that its systems and locks run. Imported files stay as they are."""
+    calls = [model.Call(run.proc, run.arguments, (), run.span) for system in program.systems for run in system.runs]
+    calls += [model.Call(name, (), (), lock.span) for lock in program.locks for name in (lock.acquire, lock.release)]
+    procs = [program.procs[name] for name in footprint.callees(program, tuple(calls))]
+    found = {site.span: site for call in calls for site in _accesses(program, memory, call, procs)}
+    in_locks = {name for lock in program.locks for name in (lock.acquire, lock.release)}
+    sites = list(found.values())
+    for proc in procs:
+        for statement in model.statements(proc.body):
+            if isinstance(statement, model.Fence):
+                sites.append(Site("fence", statement.span, f"{statement.earlier} {statement.later}"))
+            elif _can_follow_a_fence(statement) and (statement.span, "before") not in {(s.span, s.kind) for s in sites}:
+                sites.append(Site("before", statement.span, ""))
+        sites += [Site("end", proc.span, "")] * (proc.name in in_locks)
+    return sorted((site for site in sites if site.span.source is program.sources[-1]), key=lambda s: s.span.start)
+
+
+def _can_follow_a_fence(statement: model.Statement) -> bool:
+    before = statement.span.source.text[: statement.span.start].rstrip()
+    is_ghost = isinstance(statement, model.Step | model.If) and not any(footprint.real_accesses(statement))
+    plain = isinstance(statement, model.Step | model.If | model.While | model.Call)
+    return plain and not is_ghost and not before.endswith("else") and not raw(statement.span).startswith("ghost")
+
+
+def _accesses(program: model.Program, memory: Model, call: model.Call, procs: list[model.Proc]) -> Iterator[Site]:
+    steps = [s for proc in procs for s in model.statements(proc.body) if isinstance(s, model.Step)]
+    effects = [effect for step in steps for effect in model.effects_of(step.effects)]
+    lone_stores = {e.span for e in effects if isinstance(e, model.Assign) and len(e.targets) == 1 and e.values[0]}
+    for op in lower(program, memory, (call,), AS_WRITTEN).accesses:
+        outer = op.unit.span
+        # An access inside a def has no place of its own in the text.
+        in_text = op.span.source is outer.source and outer.start <= op.span.start < op.span.end <= outer.end
+        is_plain = (
+            op.kind == "load" or op.update or (op.span in lone_stores and not re.match(r"(var|return)\b", raw(op.span)))
+        )
+        if op.contended and in_text and is_plain:
+            written = WRITTEN_ORDER.search(raw(op.span)) if is_call(op.span) else None
+            yield Site("update" if op.update else op.kind, op.span, written[1] if written else "relaxed")
