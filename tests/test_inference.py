@@ -76,6 +76,19 @@ PROGRAMS = {
             "}",
         ),
     ),
+    "a retry that must not count twice": """var free: nat
+    ghost var takers: set<Thread>
+    invariant free + card(takers) == 3
+    contract unchanged(self in takers)
+    proc take() pre self !in takers post self in takers {
+        var won := false;
+        while !won {
+          var seen := free;
+          if seen > 0 {
+            atomic { won := cas(free, seen, seen - 1); if won { takers := takers + {self}; } }
+          }
+        }
+    }""",
     "ifs": """proc largest(a: int, b: int, c: int) returns (r: int)
           post r >= a && r >= b && r >= c && (r == a || r == b || r == c) {
         r := a;

@@ -74,6 +74,12 @@ def from_the_test(head: Point, after: Sequence[Term]) -> list[Term]:
     return split(found)
 
 
+def until_the_end(head: Point, entry: Iterable[Term]) -> list[Term]:
+    """What held on the way in may hold for as long as the loop goes on, as when an attempt fails and is retried."""
+    tests = [edge.execution.guard for edge in head.outgoing if not edge.is_otherwise]
+    return split(implication(test, fact) for fact in entry for test in tests)
+
+
 def in_step(head: Point, entry: Sequence[Term]) -> list[Term]:
     """Counters that move together keep the distance that they start with."""
     counters = _counters(head)

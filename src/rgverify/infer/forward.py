@@ -63,6 +63,8 @@ def forward(
     the user's own facts about shared state, which may be stable where the new form is not.
     """
     known = split([*before, step.guard], math.inf)
+    passed = split([step.guard])
+    known = split((f.args[1] if f.op == "implies" and f.args[0] in passed else f for f in known), math.inf)
     if not step.after:
         return known
     updates = writes(step)

@@ -122,7 +122,9 @@ class _Search:
         facts = [fact for way in ways_in for fact in way] if arrived else [FALSE]
         if self.reach > _FORWARD:
             guesses = candidates.at_a_join(ways_in, self.reach == _BACKWARD) if len(ways_in) > 1 else []
-            guesses += candidates.in_step(point, facts) if point.where == "loop" else ()
+            if point.where == "loop":
+                guesses += candidates.in_step(point, facts)
+                guesses += candidates.until_the_end(point, (fact for fact in facts if fact in self.stated))
             # Elsewhere there is time to weaken a fact once it is lost.
             guesses += candidates.weakenings(facts) if len(point.incoming) > 1 or point.strand.branch else ()
             facts += guesses

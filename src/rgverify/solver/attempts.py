@@ -170,7 +170,9 @@ def _identity_meets(process: SolverProcess, query: Query, effort: Effort, deadli
 
 
 def _schedule(effort: Effort) -> Iterator[Bounds | tuple[int, int]]:
-    yield from ((0, _QUICK), *_SMALL[:2], (1, 2 * _QUICK), _SMALL[2], (2, 4 * _QUICK), (0, 4 * _QUICK))
+    # Most guesses that get this far are false, and a small model shows that soonest.
+    yield from (*_SMALL[:2], (0, _QUICK)) if effort.guess else ((0, _QUICK), *_SMALL[:2])
+    yield from ((1, 2 * _QUICK), _SMALL[2], (2, 4 * _QUICK), (0, 4 * _QUICK))
     if effort.guess:
         return
     yield from (*_LARGER[:3], (1, 16 * _QUICK), *_LARGER[3:])
