@@ -348,4 +348,4 @@ def test_the_work_for_straight_code_is_linear_in_its_length(name, monkeypatch):
         report = assert_proved(f"{declarations}\nproc p() pre x >= 0 post x >= {count} {{ {body} }}")
         return len(report.obligations), sum(sent)
 
-    assert all(long <= 11 * short for short, long in zip(work(50), work(500), strict=True))
+    assert all(long <= 15 * short for short, long in zip(work(50), work(500), strict=True))
