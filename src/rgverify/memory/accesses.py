@@ -1,7 +1,7 @@
 """Splits one statement's expressions and assignments into single operations."""
 
 from collections.abc import Mapping, Sequence
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 from rgverify.diagnostics import Span, input_error
 from rgverify.logic import places
@@ -9,9 +9,16 @@ from rgverify.logic.terms import BINDERS, FALSE, TRUE, WRAPPERS, Term, Var, nega
 from rgverify.logic.types import BOOL, Type
 from rgverify.memory.models import Model
 from rgverify.memory.operations import Op, Unit
-from rgverify.memory.validity import location, registers, static_path
+from rgverify.memory.validity import field, fields, leaves, location, registers, static_path
 from rgverify.program import footprint
 from rgverify.program.model import Assign, Choose, Effect, Program, Update
+
+
+class _Destination(NamedTuple):
+    """The location that an assignment writes and, if only a part of a list there changes, that part."""
+
+    place: Term
+    part: Term | None = None
 
 
 class Splitter:
@@ -22,6 +29,7 @@ class Splitter:
         self.tails, self.unit = [first], first.unit
         self.homes: dict[Var, Term] = {}
         self._registers, self._contended = registers(program, model), footprint.contended(program)
+        self._parts = {(v, static_path(part)) for v, parts in self._registers.items() for part in parts}
         self._named: dict[tuple[Var, object], Var] = {}
         self._count = 0
 
@@ -52,12 +60,37 @@ class Splitter:
         self.emit(op)
         return target
 
+    def _temporaries(self, type_: Type) -> Term:
+        """One for each field, since a field does not wait for the loads that its neighbours need."""
+        if type_.kind == "struct":
+            return Term("record", tuple(map(self._temporaries, type_.args)), type_)
+        return self.temporary(type_)
+
+    def _put(self, targets: Term, value: Term | None, *after: Var) -> Term:
+        for target, part in zip(leaves(targets), leaves(value or targets), strict=True):
+            assert isinstance(target, Var)
+            self.compute(target, value and part, *after)
+        return targets
+
+    def _copy(self, value: Term, *after: Var) -> Term:
+        return self._put(self._temporaries(value.type), value, *after)
+
     def _refuse(self, what: str, term: Term) -> NoReturn:
         message = f"under `{self.model.name}` code is split into single accesses, and {what}"
         raise input_error(term.span or self.unit.span, message, "access one place at a time")
 
     def is_register(self, place: Term) -> bool:
         return places.root(place) in self._registers
+
+    def _is_inside_a_value(self, place: Term) -> bool:
+        """A parameter can lead into a register that the text only ever uses whole."""
+        variable, accessors = places.path(place)
+        return _is_inside_a_list(place) or any((variable, static_path(a.args[0])) in self._parts for a in accessors)
+
+    def _registers_at(self, place: Term) -> Term:
+        if place.type.kind == "struct":
+            return Term("record", tuple(map(self._registers_at, fields(place))), place.type)
+        return self.register(place)
 
     def register(self, place: Term) -> Var:
         key = places.root(place), static_path(place)
@@ -94,15 +127,15 @@ class Splitter:
 
     def _load(self, place: Term, site: Span, order: str) -> Term:
         if place.type.kind == "struct":
-            return Term("record", tuple(self._load(part, site, order) for part in _fields(place)), place.type)
+            return Term("record", tuple(self._load(part, site, order) for part in fields(place)), place.type)
         target = self.temporary(place.type)
         self.emit(self._access("load", place, site, order, target))
         return target
 
     def _store(self, place: Term, value: Term, site: Span, order: str) -> None:
         if place.type.kind == "struct":
-            for part, field in zip(_fields(place), _fields(value), strict=True):
-                self._store(part, field, site, order)
+            for part, its_value in zip(fields(place), fields(value), strict=True):
+                self._store(part, its_value, site, order)
         else:
             self.emit(self._access("store", place, site, order, term=value))
 
@@ -115,32 +148,34 @@ class Splitter:
         if term.op == "def":
             return self.value(term.args[0], order, site)
         if places.path_of(term) and places.root(term).can_change:
-            if _is_inside_a_list(term):
+            if self._is_inside_a_value(term):
                 return term.with_args((self.value(term.args[0], order, site), *map(self.value, term.args[1:])))
             if self.is_register(term):
-                return self.register(term)
+                return self._registers_at(term)
             return self._load(self._resolved(term), site or term.span or self.unit.span, order)
         if term.op in BINDERS:
             return self._within_binder(term)
         if term.op in ("and", "or", "implies", "ite"):
             return self._conditional(term)
+        if term.op == "field":
+            return field(self.value(term.args[0]), term.value)
         return term.with_args(tuple([self.value(arg) for arg in term.args]))
 
     def _within_binder(self, term: Term) -> Term:
         found = places.path_of(term) if term.op not in WRAPPERS else None
-        if found and found[0].can_change and not _is_inside_a_list(term):
+        if found and found[0].can_change and not self._is_inside_a_value(term):
             if not self.is_register(term):
                 self._refuse("this is read under a quantifier", term)
-            return self.register(term)
+            return self._registers_at(term)
         return term.with_args(tuple(map(self._within_binder, term.args))) if term.args else term
 
     def _conditional(self, term: Term) -> Term:
         """A compiler may branch here or not, so the test holds back only stores that use the result."""
         test, *arms = term.args if term.op == "ite" else (term, TRUE, FALSE)
-        tested, result, ends = self.compute(self.temporary(BOOL), TRUE), self.temporary(term.type), []
+        tested, result, ends = self.compute(self.temporary(BOOL), TRUE), self._temporaries(term.type), []
         ways = self.branch(test, tested)
         for self.tails, arm in zip(ways, arms, strict=True):
-            self.compute(result, self.value(arm), tested)
+            self._put(result, self.value(arm), tested)
             ends += self.tails
         self.tails = ends
         return result
@@ -193,19 +228,18 @@ class Splitter:
         prepared = []
         for target, written in real:
             value = (
-                self.value(substitute(written, actual)) if written else self.compute(self.temporary(target.type), None)
+                self.value(substitute(written, actual)) if written else self._put(self._temporaries(target.type), None)
             )
-            prepared.append(self._target(substitute(target, actual), value, freeze=len(real) > 1))
-        for place, value in prepared:
-            self._write(place, value, assign.span, assign.order)
+            destination = self._destination(substitute(target, actual), freeze=len(real) > 1)
+            prepared.append((destination, self._frozen(value) if len(real) > 1 else value))
+        for destination, value in prepared:
+            self._write(destination, value, assign.span, assign.order)
 
-    def _target(self, target: Term, value: Term, freeze: bool) -> tuple[Term, Term]:
-        """The location to write and its new value. Frozen, they outlast writes to the registers they read."""
+    def _frozen(self, term: Term) -> Term:
+        """A value that outlasts writes to the registers that it reads."""
+        return self._copy(term) if any(v in self.homes for v in term.free) else term
 
-        def kept(term: Term) -> Term:
-            changing = freeze and any(v in self.homes for v in term.free)
-            return self.compute(self.temporary(term.type), term) if changing else term
-
+    def _destination(self, target: Term, freeze: bool) -> _Destination:
         whole = location(target)
         if _is_inside_a_list(target):
             if freeze or not self.is_register(whole):
@@ -213,25 +247,30 @@ class Splitter:
             part: Term = self.register(whole)
             for accessor in places.path(target)[1][len(places.path(whole)[1]) :]:
                 part = accessor.with_args((part, *map(self.value, accessor.args[1:])))
-            value = places.written(part, value)
+            return _Destination(whole, part)
         if self.is_register(whole):
-            return whole, kept(value)
+            return _Destination(whole)
         place: Term = places.root(whole)
         for accessor in places.path(self._resolved(whole))[1]:
-            place = accessor.with_args((place, *map(kept, accessor.args[1:])))
-        return place, kept(value)
+            place = accessor.with_args((place, *(self._frozen(k) if freeze else k for k in accessor.args[1:])))
+        return _Destination(place)
 
-    def _write(self, place: Term, value: Term, site: Span, order: str, *after: Var) -> None:
+    def _write(self, destination: _Destination, value: Term, site: Span, order: str, *after: Var) -> None:
+        place, part = destination
+        value = places.written(part, value) if part else value
         if self.is_register(place):
-            self.compute(self.register(place), value, *after)
+            self._put(self._registers_at(place), self._frozen(value) if place.type.kind == "struct" else value, *after)
         else:
-            self._store(place, self.compute(self.temporary(value.type), value, *after) if after else value, site, order)
+            self._store(place, self._copy(value, *after) if after else value, site, order)
 
     def _update(self, update: Update, actual: Mapping[Var, Term]) -> None:
         if update.place.type.kind in ("struct", "map") or _is_inside_a_list(update.place):
             self._refuse(f"`{update.place!r}` is no single location", update.place)
         operands = tuple(self.value(substitute(operand, actual)) for operand in update.operands)
         place, old = self._resolved(substitute(update.place, actual)), self.temporary(update.place.type)
+        destination = None
+        if update.result and not places.root(update.result).ghost:
+            destination = self._destination(substitute(update.result, actual), freeze=False)
         inner = update._replace(place=old, operands=operands)
         start, ends, test = self.tails, [], inner.writes_if
         for writes in (True, False) if test else (True,):
@@ -252,16 +291,14 @@ class Splitter:
                 _glue(halves)
                 for half in halves:
                     half.kinds = "rw"
-            if update.result and not places.root(update.result).ghost:
-                target, written = substitute(update.result, actual), self.tails
+            if destination:
+                written = self.tails
                 # A compare-and-swap that succeeds has read what was expected, so either can give the result.
                 for foreseen in (False, True) if test and writes else (False,):
                     self.tails = written
                     result = _returned(update, operands[0], TRUE) if foreseen else _returned(update, old, test)
                     if foreseen or not (writes and update.kind == "cas"):
-                        self._write(
-                            *self._target(target, result, freeze=False), update.span, "relaxed", *[old] * foreseen
-                        )
+                        self._write(destination, result, update.span, "relaxed", *[old] * foreseen)
                         ends += self.tails
             else:
                 ends += self.tails
@@ -276,12 +313,6 @@ def _returned(update: Update, old: Term, succeeded: Term | None) -> Term:
 
 def _is_inside_a_list(place: Term) -> bool:
     return any(accessor.op == "at" for accessor in places.path(place)[1])
-
-
-def _fields(whole: Term) -> list[Term]:
-    return [
-        Term("field", (whole,), type_, name) for name, type_ in zip(whole.type.members, whole.type.args, strict=True)
-    ]
 
 
 def _glue(accesses: Sequence[Op]) -> None:

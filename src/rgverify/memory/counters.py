@@ -6,7 +6,7 @@ from rgverify.logic.terms import Var, unwrapped
 from rgverify.memory.models import Model
 from rgverify.memory.operations import Op
 from rgverify.memory.ordering import Tracker
-from rgverify.memory.situations import Path, rest_of_statement
+from rgverify.memory.situations import Path, can_go_wrong, rest_of_statement
 
 
 def _adds(op: Op) -> bool:
@@ -39,6 +39,7 @@ def waits_for_turn(model: Model, draw: Op) -> list[Path] | None:
         if (
             turn.unit.accesses != [turn]
             or not retries
+            or can_go_wrong(turn)
             or len(draw.unit.accesses) != 2
             or not _holds_back_all(model, turn)
         ):

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from rgverify.diagnostics import Span, input_error, whole_file
-from rgverify.logic.terms import FALSE, TRUE, Term
+from rgverify.logic import places
+from rgverify.logic.terms import FALSE, TRUE, Term, Var
 from rgverify.memory import wording
 from rgverify.memory.lowering import AS_WRITTEN, Orderings, family_of, lower
 from rgverify.memory.models import MODELS, Model
@@ -119,7 +120,16 @@ def _pairs(
             fault,
             f"{wording.ordering_for(early[0].access, early[0].blocker)}, or close the system",
         )
+    if team.is_open and (own := _own_shared_data(threads)):
+        fault = f"`{own.name}` counts as its thread's own data, which the system's environment may use"
+        return beyond_reach(team.span, fault, f"make `{own.name}` a `local`, or close the system")
     return list(_by_pair(raised))
+
+
+def _own_shared_data(threads: Sequence[Thread]) -> Var | None:
+    used = [places.root(home) for thread in threads for home in thread.graph.homes.values()]
+    used += [op.variable for thread in threads for op in thread.graph.accesses if op.variable and not op.contended]
+    return next((variable for variable in used if variable.role == "shared"), None)
 
 
 def _by_pair(raised: Sequence[Raised]) -> Iterator[Derivation]:

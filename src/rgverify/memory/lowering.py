@@ -5,7 +5,7 @@ from typing import NamedTuple, NoReturn
 
 from rgverify.diagnostics import Span
 from rgverify.logic import places
-from rgverify.logic.terms import Term, Var, conjunction, number, relation, substitute
+from rgverify.logic.terms import Term, Var, conjunction, number, relation, substitute, subterms
 from rgverify.logic.types import INT
 from rgverify.memory.accesses import Splitter
 from rgverify.memory.models import Model
@@ -190,7 +190,11 @@ class _Lowering:
             what = "a `par` whose branches call, share a place, or both touch shared memory"
             self.unsupported(par.span, what, "write the code in order: the model itself runs it in parallel")
         for branch in branches:
+            start = self.split.tails
             self.block(branch.body, within)
+            if branch is not branches[-1] and any(map(_holds_others_back, _from(start))):
+                what = "a `par` whose branches both use orders or computed addresses"
+                self.unsupported(par.span, what, "write the code in order: the model itself runs it in parallel")
 
     def call(
         self, call: model.Call, within: _Within, before: Sequence[model.Statement], after: Sequence[model.Statement]
@@ -232,5 +236,31 @@ class _Lowering:
             op.at_entry = section.opens
 
 
+def _from(tails: Sequence[Op]) -> list[Op]:
+    found = list(dict.fromkeys(op for tail in tails for op in tail.following))
+    for op in found:
+        found += [later for later in op.following if later not in found]
+    return found
+
+
+def _holds_others_back(op: Op) -> bool:
+    """Whether putting it first would order the code of another branch."""
+    computed = any(v.can_change for index in op.address for v in index.free)
+    return op.is_access and (computed or op.acquires or op.releases or op.update is not None)
+
+
 def _is_ghost_code(statement: model.Statement) -> bool:
-    return isinstance(statement, model.If) and statement.test is not None and footprint.is_ghost(statement.test)
+    """A test that steers only ghost code goes with it, so no branch is left to hold a store back."""
+    if not isinstance(statement, model.If) or statement.test is None:
+        return False
+    inner = [s for s in model.statements((statement,)) if not isinstance(s, model.If | model.Assert | model.Declare)]
+    tests = [s.test for s in model.statements((statement,)) if isinstance(s, model.If) and s.test]
+    return footprint.is_ghost(statement.test) or (
+        any(isinstance(s, model.Step) and s.effects for s in inner)
+        and all(isinstance(s, model.Step) and not s.guard and _writes_only_ghosts(s) for s in inner)
+        and not any(term.op == "load" for test in tests for term in subterms(test))
+    )
+
+
+def _writes_only_ghosts(step: model.Step) -> bool:
+    return all(places.root(target).ghost for target in footprint.targets(step.effects))

@@ -139,11 +139,14 @@ def all_waits(model: Model, path: Sequence[Op]) -> list[Waits]:
 
 
 def performed_before(path: Sequence[Op], waits: Sequence[Waits], position: int) -> frozenset[int]:
-    """The accesses that have surely happened when the one at `position` has, itself among them."""
+    """The accesses that have surely happened when the one at `position` has, itself among them.
+
+    A critical section may be empty, so nothing is ordered by way of its accesses.
+    """
     done, pending = {position}, [position]
     while pending:
         at = pending.pop()
-        found = set(waits[at])
+        found = set(waits[at] if at == position or not path[at].section else ())
         for later in range(at + 1, len(path) if path[at].glue else 0):
             if path[later].kind == "begin":
                 break

@@ -15,7 +15,7 @@ from rgverify.memory.lowering import holds_of
 from rgverify.memory.models import Model
 from rgverify.memory.operations import Op
 from rgverify.memory.paths import Role, Run, Thread, mid_state
-from rgverify.memory.situations import Situation, rest_of_statement, situations
+from rgverify.memory.situations import Situation, can_go_wrong, rest_of_statement, situations
 from rgverify.rules.commands import ProcRules
 from rgverify.rules.obligation import Fact, Obligation, Premises
 from rgverify.rules.theory import Theory
@@ -46,7 +46,7 @@ class Reduction:
         self.known = [*theory.known, *given]
         self.mine = Role(theory.self_, theory.self_, "")
         self.theirs = Role(theory.self_, theory.other, "@other")
-        self.counters = counters.counters(self.accesses)
+        self.counters = [] if is_open else counters.counters(self.accesses)
         self.queued: Var | None = None
         self.stored_early: set[Var | None] = set()
         self.exact: set[Op] = set()
@@ -130,6 +130,7 @@ class Reduction:
             for k in situation.earlier("load")
             if path[0].unit.accesses == [path[k]]
             and k not in situation.performed
+            and not path[0].unit.gives_up
             and not any(op.kind == "begin" for op in path[1:k])
         ]
         return [
@@ -193,7 +194,9 @@ class Reduction:
                 continue
             mine = self.run(situation, self.mine)
             outcomes = mine.outcomes(mine.value)
-            also = [Fact("path", disjunction(outcomes)), Fact("first access", negation(mine.meets(shields)))]
+            # A round of an `await` that fails is left out of the run, but not one that is undefined.
+            also = [] if can_go_wrong(load) else [Fact("path", disjunction(outcomes))]
+            also.append(Fact("first access", negation(mine.meets(shields))))
             for writer in writers:
                 theirs = self.run(writer, self.theirs)
                 kept = equal(theirs.value, mine.value)
@@ -262,6 +265,8 @@ def _is_own_statement(situation: Situation) -> bool:
 
 def _only_decides(load: Op) -> bool:
     """Whether all that its statement keeps of the value is which way its tests go."""
+    if can_go_wrong(load):
+        return False
     if load.update:
         unused = load.update.result is None or places.root(load.update.result).ghost
         alone = all(op.update is load.update for op in load.unit.accesses)

@@ -7,6 +7,7 @@ docs/weak-memory.md has the argument that these serve.
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
+from rgverify.logic.definedness import conditions
 from rgverify.memory.models import Model
 from rgverify.memory.operations import Op, Unit
 from rgverify.memory.ordering import all_waits, performed_before
@@ -102,6 +103,11 @@ def rest_of_statement(op: Op) -> list[Op]:
     for at in found:
         found += [later for later in at.following if later.kind not in ("begin", "retry") and later not in found]
     return found[1:]
+
+
+def can_go_wrong(load: Op) -> bool:
+    """Whether the rest of its statement may be undefined for some value that it reads."""
+    return any(next(conditions(op.term), None) for op in rest_of_statement(load) if op.term)
 
 
 def _pending_section(model: Model, path: Path) -> Op | None:

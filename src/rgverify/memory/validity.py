@@ -22,6 +22,8 @@ from rgverify.program.model import (
     statements,
 )
 
+_SELF = "self"
+
 
 def location(place: Term) -> Term:
     """The place up to its first index into a list: a list is one location."""
@@ -39,12 +41,38 @@ def static_path(place: Term) -> tuple[object, ...] | None:
     path: list[object] = []
     for accessor in places.path(location(place))[1]:
         index = accessor if accessor.op == "field" else unwrapped(accessor.args[1])
-        if index.op not in ("field", "literal") and not (isinstance(index, Var) and index.role == "self"):
+        if isinstance(index, Var) and index.role == "self":
+            path.append(_SELF)
+        elif accessor.op == "field" or index.op == "literal":
+            path.append((index.op, index.value))
+        else:
             return None
-        if index.op == "field" and accessor.op != "field":
-            return None
-        path.append((index.op, index.value))
     return tuple(path)
+
+
+def fields(whole: Term) -> list[Term]:
+    """Those of a struct. Each is rid of the others, so that it depends on nothing that only they need."""
+    return [field(whole, name) for name in whole.type.members]
+
+
+def field(whole: Term, name: str) -> Term:
+    built, position = unwrapped(whole), whole.type.members.index(name)
+    if built.op == "record":
+        return built.args[position]
+    if built.op == "with":
+        return built.args[1] if built.value == name else field(built.args[0], name)
+    return Term("field", (whole,), whole.type.args[position], name)
+
+
+def leaves(whole: Term) -> list[Term]:
+    return [leaf for part in fields(whole) for leaf in leaves(part)] if whole.type.kind == "struct" else [whole]
+
+
+def _told_apart(a: tuple[object, ...] | None, b: tuple[object, ...] | None) -> bool:
+    """Whether two paths are one, or never meet. `self` may be any named thread."""
+    if a is None or b is None:
+        return False
+    return a == b or any(x != y and _SELF not in (x, y) for x, y in zip(a, b, strict=False))
 
 
 def registers(program: Program, model: Model) -> dict[Var, list[Term]]:
@@ -59,14 +87,14 @@ def registers(program: Program, model: Model) -> dict[Var, list[Term]]:
             used += footprint.real_accesses(statement)
             if isinstance(statement, Call):
                 used += [*statement.results, *(place for a in statement.arguments for place in places.reads(a))]
-        for place in used:
-            paths.setdefault(places.root(place), {})[static_path(place)] = location(place)
+        for part in (leaf for place in used for leaf in leaves(location(place))):
+            paths.setdefault(places.root(part), {})[static_path(part)] = part
     shared = footprint.contended(program)
     return {
         variable: list(found.values())
         for variable, found in paths.items()
         if variable not in shared and not (model.whole_statements and variable.role == "shared")
-        if all(a is not None and b is not None and (a == b or b[: len(a)] != a) for a in found for b in found)
+        if all(_told_apart(a, b) for a in found for b in found)
     }
 
 
