@@ -244,3 +244,9 @@ def test_the_printer_keeps_the_width_of_arithmetic(text, printed):
 
 def test_a_long_chain_of_equivalences_is_printed():
     assert repr(parsed("var x: int", " <==> ".join(f"x == {k}" for k in range(60)))).count("<==>") == 59
+
+
+def test_a_sampled_quantifier_tries_the_members_of_a_list_in_sight():
+    term = parsed("struct S { n: int, on: bool }\nvar xs: list<S>", "forall x: S :: x !in xs")
+    (xs,) = term.free
+    assert not Evaluator({}).value(term, {xs.key: ((40, True),)})

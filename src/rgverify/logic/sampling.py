@@ -6,7 +6,7 @@ from typing import Any
 
 from rgverify.logic.terms import Term, Var, unwrapped
 from rgverify.logic.types import Type
-from rgverify.logic.values import MapValue, Universe, Value, all_values, default_value
+from rgverify.logic.values import MapValue, Universe, Value, all_values, default_value, ordered
 
 _Environment = dict[Any, Value]
 _Evaluate = Callable[[Term, _Environment], Value]
@@ -33,6 +33,9 @@ def domain(
         seen = [(anchor.type, evaluate(anchor, env)) for anchor in anchors]
         numbers = {n for _, value in seen for n in _numbers(value)}
         alike = [value for kind, value in seen if kind == type_ and value is not None]
+        for kind, value in seen:
+            if kind.kind in ("list", "set") and kind.element == type_ and value:
+                alike += ordered(value)
         return [*alike, *sample(type_, universe, numbers)], False
 
     return values
