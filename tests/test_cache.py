@@ -14,6 +14,12 @@ from rgverify.solver.process import NoAnswerError, SolverProcess
 pytestmark = pytest.mark.usefixtures(in_empty_folder.__name__)
 
 
+@pytest.fixture(autouse=True)
+def no_stored_reports(monkeypatch):
+    """They would answer before the proofs are looked up."""
+    monkeypatch.setattr("rgverify.gate.remembered.RememberedReport.keep", lambda *_: None)
+
+
 def shelves():
     return list(Path(os.environ["RGVERIFY_CACHE_DIR"]).glob("proofs/*"))
 

@@ -83,7 +83,7 @@ def test_each_error_names_its_cause_and_leaves_json_alone_on_standard_output(arg
     assert sorted(os.listdir()) == ["a.rg", "empty"] and Path("a.rg").read_text() == PROVED
 
 
-@pytest.mark.parametrize("broken", ["rgverify.gate.run.check", "rgverify.cli.check._check_once"])
+@pytest.mark.parametrize("broken", ["rgverify.checking.check.check", "rgverify.cli.check._check_once"])
 def test_a_crash_is_an_error_and_no_verdict_on_the_proof(monkeypatch, broken):
     write({"a.rg": PROVED})
     monkeypatch.setattr(broken, lambda *_: 1 / 0)
@@ -160,7 +160,7 @@ def test_settings_apply_from_any_folder_and_flags_win(monkeypatch):
 
 def test_each_setting_and_flag_reaches_the_checker(monkeypatch):
     seen = []
-    monkeypatch.setattr("rgverify.gate.run.check", lambda _, o: seen.append(o) or rgverify.Report("a.rg", "proved"))
+    monkeypatch.setattr("rgverify.checking.check.check", lambda _, o: seen.append(o) or rgverify.Report("a.rg", "proved"))
     settings = 'memory = "tso"\ntimeout = 3\nseed = 4\njobs = 5\ncache = false\ncross-check = true'
     write({"a.rg": PROVED, "pyproject.toml": f"[tool.rgverify]\n{settings}"})
     cli("check", "a.rg")

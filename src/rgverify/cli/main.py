@@ -1,6 +1,8 @@
 """The `rgverify` command. Each subcommand imports what it needs when it runs, to keep start-up short."""
 
+import atexit
 import contextlib
+import gc
 import io
 import itertools
 import os
@@ -48,6 +50,9 @@ def rgverify() -> None:
 
 
 def main() -> None:
+    # Terms are many and form few cycles, so frequent collections find nothing. Nor does the one at exit.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     for name in ("stdout", "stderr"):
         if getattr(sys, name) is None:
             setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115

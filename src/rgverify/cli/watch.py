@@ -3,7 +3,6 @@
 import contextlib
 import functools
 import os
-import re
 import time
 from collections.abc import Callable, Mapping
 from typing import Any, NoReturn
@@ -14,12 +13,10 @@ from rgverify.cli import flags
 from rgverify.diagnostics import InputError
 from rgverify.gate import settings
 from rgverify.gate.files import spec_files
-from rgverify.program.imports import resolve
+from rgverify.syntax.imported import imported_names, resolve
 from rgverify.syntax.source import read_source
 
 _PAUSE = 0.2
-# Not the parser's job, since a file with a syntax error has imports too.
-_IMPORT = re.compile(r'\bimport\b[^"“”]*["“”]([^"“”\n]*)["“”]')
 _Stamp = tuple[int, ...] | None
 
 
@@ -62,8 +59,6 @@ def _stamp(path: str) -> _Stamp:
 @functools.lru_cache(maxsize=4096)
 def _imports(path: str, stamp: _Stamp) -> list[str]:
     try:
-        return _IMPORT.findall(
-            re.sub(r'("[^"\n]*")|//.*|/\*[\s\S]*?\*/', r"\1", read_source(path).text) if stamp else ""
-        )
+        return imported_names(read_source(path).text) if stamp else []
     except InputError:
         return []

@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
+import os
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from rgverify._limits import deep_recursion
-from rgverify.checking.check import check
 from rgverify.checking.options import Options
 from rgverify.diagnostics import Diagnostic, InputError, Source, input_error, whole_file
 from rgverify.gate.files import report_or_errors, spec_files
-from rgverify.program.declarations import check_program
 from rgverify.results import Report, Suite
 from rgverify.syntax.source import read_source
 
 if TYPE_CHECKING:
     from rgverify.gate.claimed import Subject
     from rgverify.gate.record import Record
+    from rgverify.gate.remembered import RememberedReport
+    from rgverify.gate.workers import Workers
+
+# Checking this much text takes about as long as starting a worker.
+_WORTH_A_WORKER = 3000
 
 
 class Gate:
@@ -25,6 +31,7 @@ class Gate:
         self._options, self._renews = options, renews
         self._claimed: dict[str, dict[str, Subject]] = {}
         self._record: Record | None = None
+        self._workers: Workers | None = None
         if claims is not None:
             from rgverify.gate import record
 
@@ -38,19 +45,37 @@ class Gate:
     ) -> Suite:
         if not paths:
             raise input_error(whole_file(""), "there are no files to check")
-        reports = []
-        for report in self._reports(paths, on_start):
-            reports.append(report)
-            if on_report:
-                on_report(report)
+        reports, files = [], spec_files(paths)
+        with self._workers_for(files) as self._workers:
+            for report in self._reports(files, on_start):
+                reports.append(report)
+                if on_report:
+                    on_report(report)
+        self._workers = None
         self.refuse_unmatched(reports)
         suite = Suite(tuple(reports))
         if self._record and self._renews and suite.verdict == "proved":
             self._record.renew(self._claimed)
         return suite
 
-    def _reports(self, paths: Sequence[str], on_start: Callable[[str], object] | None) -> Iterator[Report]:
-        for path in spec_files(paths):
+    def _workers_for(self, files: Sequence[str]) -> contextlib.AbstractContextManager[Workers | None]:
+        from rgverify.solver.pool import available_cores
+
+        jobs, sources = self._options.jobs or available_cores(), []
+        if jobs > 1 and len(files) > 1 and self._options.executor is None and not getattr(sys, "frozen", False):
+            # A pipe can be read only once.
+            for path in filter(os.path.isfile, files):
+                with contextlib.suppress(InputError):
+                    remembered = self._remembered(source := read_source(path))
+                    sources += [] if remembered and remembered.exists() else [source]
+        if sum(sorted(len(source.text) for source in sources)[:-1]) < _WORTH_A_WORKER:
+            return contextlib.nullcontext()
+        from rgverify.gate.workers import Workers
+
+        return Workers(sources, self._options, jobs)
+
+    def _reports(self, files: Sequence[str], on_start: Callable[[str], object] | None) -> Iterator[Report]:
+        for path in files:
             if on_start:
                 on_start(path)
             yield report_or_errors(path, self._options.memory, lambda path: self.check(read_source(path)))
@@ -60,13 +85,34 @@ class Gate:
     def check(self, source: Source) -> Report:
         with deep_recursion():
             if self._record is None:
-                return check(source, self._options)
+                return self._report(source)
             from rgverify.gate.claimed import claimed
+            from rgverify.program.declarations import check_program
 
             self._claimed[source.path] = now = claimed(check_program(source), self._options.memory)
-            report = check(source, self._options)
+            report = self._report(source)
         changes = () if self._renews else tuple(self._record.changes(source.path, now))
         return dataclasses.replace(report, verdict="failed", claim_changes=changes) if changes else report
+
+    def _remembered(self, source: Source) -> RememberedReport | None:
+        # A cross-check doubts the cache too.
+        if not self._options.cache or self._options.cross_check:
+            return None
+        from rgverify.gate.remembered import RememberedReport
+
+        return RememberedReport(source, self._options)
+
+    def _report(self, source: Source) -> Report:
+        remembered = self._remembered(source)
+        if remembered and (report := remembered.recall()) is not None:
+            return report
+        if self._workers is None or (report := self._workers.report(source)) is None:
+            from rgverify.checking.check import check
+
+            report = check(source, self._options)
+        if remembered:
+            remembered.keep(report)
+        return report
 
     def refuse_unmatched(self, reports: Sequence[Report]) -> None:
         """A file with errors has no obligations yet, so a pattern may still be meant for it."""

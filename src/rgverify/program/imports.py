@@ -4,9 +4,9 @@ import os
 from typing import NamedTuple
 
 from rgverify import _limits
-from rgverify._resources import shipped
 from rgverify.diagnostics import Diagnostic, InputError, Source, did_you_mean
 from rgverify.syntax import tree
+from rgverify.syntax.imported import resolve, search_folders
 from rgverify.syntax.parser import parse_source
 from rgverify.syntax.source import read_source
 
@@ -26,15 +26,6 @@ def load_modules(source: Source) -> list[Module]:
     if errors:
         raise InputError(errors)
     return list(loaded.values())
-
-
-def resolve(name: str, importer: str) -> str | None:
-    candidates = (os.path.join(folder, name) for folder in _folders(importer))
-    return next((path for path in candidates if os.path.isfile(path)), None)
-
-
-def _folders(importer: str) -> tuple[str, str]:
-    return os.path.dirname(importer), str(shipped("specs"))
 
 
 def _load(source: Source, above: dict[str, str], loaded: dict[str, Module], errors: list[Diagnostic]) -> Module:
@@ -59,5 +50,5 @@ def _load(source: Source, above: dict[str, str], loaded: dict[str, Module], erro
 
 
 def _importable(importer: str) -> list[str]:
-    folders = [folder or "." for folder in _folders(importer) if os.access(folder or ".", os.R_OK)]
+    folders = [folder or "." for folder in search_folders(importer) if os.access(folder or ".", os.R_OK)]
     return [name for folder in folders for name in os.listdir(folder) if name.endswith(".rg")]

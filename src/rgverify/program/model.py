@@ -1,7 +1,5 @@
 """The typed program: definitions are expanded, and imported files are merged in."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
@@ -66,8 +64,8 @@ class Choose(NamedTuple):
     """An `if` inside one step. A test of None stands for `*`."""
 
     test: Term | None
-    then: tuple[Effect, ...]
-    otherwise: tuple[Effect, ...]
+    then: "tuple[Effect, ...]"
+    otherwise: "tuple[Effect, ...]"
     span: Span
 
 
@@ -90,15 +88,15 @@ class Assert(NamedTuple):
 
 class If(NamedTuple):
     test: Term | None
-    then: Block
-    otherwise: Block
+    then: "Block"
+    otherwise: "Block"
     span: Span
 
 
 class While(NamedTuple):
     test: Term | None
     invariants: tuple[Clause, ...]
-    body: Block
+    body: "Block"
     span: Span
 
 
@@ -116,7 +114,7 @@ class Branch(NamedTuple):
     post: tuple[Clause, ...]
     rely: tuple[Clause, ...]
     guarantee: tuple[Clause, ...]
-    body: Block
+    body: "Block"
     span: Span
 
 
@@ -144,7 +142,7 @@ class Jump(NamedTuple):
 
 
 class Scope(NamedTuple):
-    body: Block
+    body: "Block"
     span: Span
 
 

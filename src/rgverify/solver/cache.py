@@ -6,7 +6,7 @@ import os
 from functools import cache
 from pathlib import Path
 
-from rgverify._resources import PACKAGE, cache_folder, write_whole
+from rgverify._resources import PACKAGE, cache_folder, shipped, write_whole
 from rgverify._version import VERSION
 from rgverify.solver.process import z3_installation
 
@@ -17,9 +17,8 @@ _SHELF_BYTES = 2_000_000
 def build_stamp() -> str:
     """The versions of rgverify and Z3. An edited checkout keeps its version, so the code counts too."""
     code = hashlib.blake2b(digest_size=16)
-    for folder in ("logic", "solver"):
-        for path in sorted((PACKAGE / folder).glob("*.py")):
-            code.update(path.read_bytes())
+    for path in [*sorted(PACKAGE.glob("*.py")), *sorted(PACKAGE.glob("*/*.py")), shipped("grammars") / "rg.lark"]:
+        code.update(path.read_bytes())
     return f"{VERSION} {z3_installation()[0]} {code.hexdigest()}"
 
 

@@ -1,7 +1,5 @@
 """The syntax tree: a file as it was written, before names have a meaning."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from rgverify.diagnostics import Source, Span
@@ -14,7 +12,7 @@ class Name(NamedTuple):
 
 class TypeName(NamedTuple):
     name: Name
-    arguments: tuple[TypeName, ...]
+    arguments: "tuple[TypeName, ...]"
     reference: bool
     nullable: bool
     span: Span
@@ -25,7 +23,7 @@ class Binder(NamedTuple):
 
     name: Name
     type: TypeName | None
-    collection: Expr | None = None
+    collection: "Expr | None" = None
     ghost: bool = False
 
 
@@ -36,7 +34,7 @@ class Expr(NamedTuple):
     """
 
     op: str
-    args: tuple[Expr, ...]
+    args: "tuple[Expr, ...]"
     span: Span
     text: str = ""
     binders: tuple[Binder, ...] = ()
@@ -57,8 +55,8 @@ class Statement(NamedTuple):
     targets: tuple[Expr, ...] = ()
     values: tuple[Expr, ...] = ()
     clauses: tuple[Clause, ...] = ()
-    body: tuple[Statement, ...] = ()
-    otherwise: tuple[Statement, ...] = ()
+    body: "tuple[Statement, ...]" = ()
+    otherwise: "tuple[Statement, ...]" = ()
     binders: tuple[Binder, ...] = ()
 
 
