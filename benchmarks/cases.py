@@ -1,0 +1,104 @@
+"""What is timed against what, and the target for each."""
+
+import os
+import shutil
+import sys
+import sysconfig
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from benchmarks import inputs, peers
+from benchmarks.timing import Comparison, Job
+
+_RGVERIFY = Path(sysconfig.get_path("scripts")) / "rgverify"
+_FLOOR = Job([[sys.executable, "-c", "import z3, lark, rich.console"]], says=r"\A\Z")
+
+
+class Target(NamedTuple):
+    text: str
+    is_met: Callable[[Comparison], bool]
+
+
+class Case(NamedTuple):
+    """A long case gets fewer pairs and no warm-up. `lacks` says why a case cannot run here."""
+
+    name: str
+    title: str
+    subject: Job
+    baseline: Job
+    targets: Sequence[Target]
+    long: bool = False
+    lacks: str = ""
+
+
+def _at_most(ratio: float) -> Target:
+    return Target(f"ratio ≤ {ratio:g}", lambda found: found.ratio <= ratio)
+
+
+_FASTER = Target("ratio < 1", lambda found: found.ratio < 1)
+_SMALL = Target("under 100 MB", lambda found: found.subject.megabytes < 100)
+_LINEAR = _at_most(10), Target("memory ≤ 10×", lambda found: found.subject.megabytes <= 10 * found.baseline.megabytes)
+
+
+def _check(path: Path, *flags: str, cores: int | None = None) -> Job:
+    return Job([[_RGVERIFY, "check", path, *flags]], says=r"^proved ", cores=cores)
+
+
+def _afresh(path: Path, cores: int | None = None) -> Job:
+    return _check(path, "--no-cache", cores=cores)
+
+
+def _not_installed(*programs: str) -> str:
+    return ", ".join(f"`{program}` is not installed" for program in programs if not shutil.which(program))
+
+
+def all_cases(folder: Path, mypyvy: Sequence[str], ivy: Sequence[str]) -> Iterator[Case]:
+    """Writes the inputs to `folder`, where the commands run. No settings of a project reach them there."""
+    (folder / "pyproject.toml").write_text("[tool.rgverify]\n")
+    shutil.copytree(peers.MODELS, folder, dirs_exist_ok=True)
+    clh = Path(shutil.copy(inputs.CLH, folder))
+    yield from _against_the_floor(clh)
+    yield from _against_peers(_afresh(clh), mypyvy, ivy)
+    yield from _growth(folder)
+
+
+def _against_the_floor(clh: Path) -> Iterator[Case]:
+    yield Case("clh", "CLH, no cache / floor", _afresh(clh), _FLOOR, [_at_most(3), _SMALL])
+    yield Case("cached", "CLH, unchanged / floor", _check(clh), _FLOOR, [_at_most(1.5)])
+    for name, says in ("help", r"^Usage: rgverify"), ("version", r"^rgverify .*, Z3 "):
+        yield Case(name, f"`--{name}` / floor", Job([[_RGVERIFY, f"--{name}"]], says), _FLOOR, [_at_most(1)])
+    in_time = Target("under 1.5 s", lambda found: found.subject.seconds < 1.5)
+    example_and_run = r" (value|before +after)$[\s\S]*this really happens"
+    for number, (fault, path) in enumerate(inputs.BROKEN_CLH.items(), 1):
+        failure = _afresh(Path(shutil.copy(path, clh.parent)))._replace(says=example_and_run, status=1)
+        yield Case(f"broken{number}", f"Broken CLH ({fault}), with its bad run / floor", failure, _FLOOR, [in_time])
+
+
+def _against_peers(ours: Job, mypyvy: Sequence[str], ivy: Sequence[str]) -> Iterator[Case]:
+    yield Case(
+        "mypyvy", "CLH / mypyvy", ours, peers.mypyvy(mypyvy), [_at_most(0.5)], lacks="no --mypyvy" * (not mypyvy)
+    )
+    yield Case("ivy", "CLH / Ivy", ours, peers.ivy(ivy), [_FASTER], lacks="no --ivy" * (not ivy))
+    yield Case("boogie", "CLH / Boogie's Civl", ours, peers.boogie(), [_FASTER], True, _not_installed("boogie"))
+    for threads in 3, 4:
+        title, lacks = f"CLH / Spin with {threads} threads", _not_installed("spin", "cc")
+        yield Case(f"spin{threads}", title, ours, peers.spin(threads), [_FASTER], True, lacks)
+
+
+def _growth(folder: Path) -> Iterator[Case]:
+    def on_text(name: str, text: str) -> Job:
+        (folder / name).write_text(text, "utf-8")
+        return _afresh(folder / name)
+
+    ten, one = (on_text(f"locks_{n}.rg", inputs.many_locks(n)) for n in (10, 1))
+    yield Case("locks", "10 locks in a file / 1", ten, one, _LINEAR)
+    for name, how in ("annotated", "written"), ("inferred", "found"):
+        long, short = (on_text(f"{name}_{n}.rg", inputs.long_proc(n, how == "written")) for n in (500, 50))
+        yield Case(name, f"500 statements / 50, mid-states {how}", long, short, _LINEAR, long=True)
+    many, few = (_afresh(inputs.copies_of_clh(folder / f"files_{n}", n)) for n in (100, 10))
+    yield Case("files", "100 files / 10", many, few, _LINEAR, long=True)
+    specs = Path(shutil.copytree(inputs.ROOT / "specs", folder / "specs"))
+    has_two = hasattr(os, "sched_getaffinity") and len(os.sched_getaffinity(0)) > 1
+    gain, lacks = Target("ratio ≥ 1.6", lambda found: found.ratio >= 1.6), "no two cores to pin" * (not has_two)
+    yield Case("cores", "specs/ on one core / on two", _afresh(specs, 1), _afresh(specs, 2), [gain], True, lacks)

@@ -1,0 +1,32 @@
+"""Other verifiers, each on its own model of the CLH lock. Boogie and Spin exit with 0 even when a proof fails."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from benchmarks.timing import Job
+
+MODELS = Path(__file__).resolve().parent / "models"
+_SPIN_MEGABYTES = 2000
+
+
+def mypyvy(command: Sequence[str]) -> Job:
+    return Job([[*command, "verify", "clh.pyv"]], says=r"^all ok!$")
+
+
+def ivy(command: Sequence[str]) -> Job:
+    return Job([[*command, "clh.ivy"]], says=r"\bPASS$[\s\S]*^OK$", never=r"\bFAIL\b")
+
+
+def boogie() -> Job:
+    command = "boogie", "/noinfer", "/typeEncoding:m", "/useArrayTheory", "clh.bpl"
+    return Job([command], says=r"finished with [1-9]\d* verified, 0 errors$")
+
+
+def spin(threads: int) -> Job:
+    """Generating and compiling the checker count too, since each edit of the model needs them."""
+    commands = [
+        ["spin", f"-DN={threads}", "-a", "clh.pml"],
+        ["cc", "-O2", "-w", "-DSAFETY", f"-DMEMLIM={_SPIN_MEGABYTES}", "-o", "pan", "pan.c"],
+        ["./pan", "-m2000000"],
+    ]
+    return Job(commands, says=r"errors: 0$", never=r"depth too small|not completed|MEMLIM bound|out of memory")
