@@ -12,7 +12,8 @@ from support import check
 from rgverify import InputError
 from rgverify._limits import deep_recursion
 from rgverify.checking.options import Options
-from rgverify.checking.runs import Limits, explore_source
+from rgverify.checking.runs import explore_source
+from rgverify.explorer.systems import Limits
 from rgverify.solver.pool import Pool
 from rgverify.solver.process import z3_installation
 from rgverify.solver.shortcuts import SHORTCUTS

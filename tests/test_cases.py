@@ -3,10 +3,16 @@
 import pytest
 from support import CASES, check, faults, header, marks
 
-FILES = sorted(path for folder in ("core", "infer") for path in (CASES / folder).glob("*.rg"))
+from rgverify import explore
+
+FILES = sorted(CASES.glob("*/*.rg"))
 
 
-@pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}/{path.stem}")
+def name(path):
+    return f"{path.parent.name}/{path.stem}"
+
+
+@pytest.mark.parametrize("path", FILES, ids=name)
 def test_check(path):
     text = path.read_text("utf-8")
     expected = header(text, "expect")
@@ -14,3 +20,10 @@ def test_check(path):
     report = check(text, path, memory=header(text, "memory") or "sc", timeout=timeout, explores=True)
     assert report.verdict in (("failed", "unknown") if expected == "not-proved" else (expected,))
     assert marks(text) <= faults(report)
+
+
+@pytest.mark.parametrize("path", [path for path in FILES if header(path.read_text("utf-8"), "explore")], ids=name)
+def test_explore(path):
+    text = path.read_text("utf-8")
+    report = explore(path, memory=header(text, "memory"), max_states=40_000)
+    assert header(text, "explore") in ([violation.kind for violation in report.violations] or [report.verdict])

@@ -120,7 +120,8 @@ def explore(
     progress: Progress | None = None,
 ) -> Report:
     """Runs each system of a file over all interleavings, within bounds. `clean` is no proof."""
-    from rgverify.checking.runs import Limits, explore_source
+    from rgverify.checking.runs import explore_source
+    from rgverify.explorer.systems import Limits
 
     with deep_recursion():
         options = Options(memory, progress=progress).validated()

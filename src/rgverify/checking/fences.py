@@ -6,7 +6,7 @@ from rgverify.checking import runs
 from rgverify.checking.check import Proof
 from rgverify.checking.options import Options
 from rgverify.diagnostics import Source, input_error, whole_file
-from rgverify.explorer.systems import Limits
+from rgverify.explorer.systems import Exploration
 from rgverify.fences.edits import diff, rewritten
 from rgverify.fences.search import Judges, Need, weakest
 from rgverify.fences.sites import Choice, orderings_of, sites_of
@@ -21,10 +21,6 @@ from rgverify.solver.pool import Pool
 from rgverify.solver.process import z3_installation
 from rgverify.solver.prover import Prover
 from rgverify.syntax.source import from_text
-
-# Threads, rounds and states: for each trial, and where a trial's answer is to be relied on.
-_QUICK = ((2, 1, 10_000), (2, 2, 6_000), (3, 1, 6_000))
-_THOROUGH = ((2, 1, 50_000), (2, 2, 200_000), (3, 1, 400_000))
 
 
 class Advice(NamedTuple):
@@ -42,29 +38,23 @@ class _Trials:
     def __init__(self, proof: Proof, options: Options) -> None:
         self.proof, self.options = proof, options
         self.holds_under_sc = all(a.verdict == "proved" for a in proof.prover.solve(proof.obligations, lambda _: None))
-        self._runs: dict[object, tuple[Violation | None, list[str], bool]] = {}
+        self.deadlocks = runs.ends_under_sc(proof.theory, options)
+        self._runs: dict[object, tuple[Violation | None, list[Exploration]]] = {}
         self._proofs: dict[object, bool] = {}
 
-    def search(self, choice: Choice, thorough: bool) -> tuple[Violation | None, list[str], bool]:
-        """A bad run, or else what was searched and whether the smallest search came to its end."""
-        key = tuple(choice.values()), thorough
+    def search(self, choice: Choice, thorough: bool) -> tuple[Violation | None, list[Exploration]]:
+        key, options = (tuple(choice.values()), thorough), self.options._replace(progress=None)
         if key not in self._runs:
             if self.options.progress:
                 self.options.progress("trials", len(self._runs), None)
-            self._runs[key] = self._search(choice, thorough)
+            run = self.search(choice, False)[0] if thorough else None
+            searches, theory = runs.FURTHER if thorough else runs.NEARLY_IN_ORDER, self.proof.theory
+            self._runs[key] = (
+                (run, [])
+                if run
+                else runs.look_for_a_bad_run(theory, options, searches, self.deadlocks, orderings_of(choice))
+            )
         return self._runs[key]
-
-    def _search(self, choice: Choice, thorough: bool) -> tuple[Violation | None, list[str], bool]:
-        theory, quiet = self.proof.theory, self.options._replace(progress=None)
-        make = runs.machine_for(theory.program, self.options.memory, orderings_of(choice))
-        searched, ended = [], []
-        for threads, rounds, states in (_THOROUGH if thorough else _QUICK)[: 2 if theory.self_.type.members else 3]:
-            found = runs.explore_systems(theory, make, Limits(threads, rounds, states, 0, False), quiet)
-            if violations := [violation for exploration in found for violation in exploration.violations]:
-                return violations[0], [], True
-            searched += [exploration.bounds for exploration in found]
-            ended.append(all(exploration.exhausted for exploration in found))
-        return None, searched, ended[0]
 
     def proves(self, choice: Choice) -> bool:
         proof, key = self.proof, tuple(choice.values())
@@ -90,7 +80,8 @@ def advise(source: Source, options: Options) -> Advice:
     _confirm(program, text, found.choice, options)
     if found.proved:
         return Advice("proved", text, diff(source, text), found.needs, [])
-    _, searched, ended = trials.search(found.choice, True)
+    explorations = trials.search(found.choice, True)[1]
+    searched, ended = [e.bounds for e in explorations], all(e.exhausted for e in explorations[: len(program.systems)])
     why = "a pair of accesses is beyond the proof" if trials.holds_under_sc else "the proof under `sc` does not hold"
     return Advice("clean" if ended else "unknown", text, diff(source, text), found.needs, [why, *searched])
 

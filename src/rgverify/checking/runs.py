@@ -1,34 +1,56 @@
 """Looks for bad runs: on request, and for a moment after a proof fails."""
 
+from __future__ import annotations
+
 import dataclasses
+from collections.abc import Sequence
 from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 
 from rgverify.checking.options import Options
 from rgverify.diagnostics import InputError, Source, input_error, whole_file
 from rgverify.explorer.sequential import SequentialMachine
 from rgverify.explorer.systems import Exploration, Limits, MakeMachine, explore_system
-from rgverify.explorer.weak import WeakMachine
-from rgverify.memory.lowering import AS_WRITTEN, Orderings
-from rgverify.memory.models import MODELS
-from rgverify.memory.validity import validate
 from rgverify.program.declarations import check_program
-from rgverify.program.model import Program
 from rgverify.results import Report, Violation
 from rgverify.rules.theory import Theory
 
-__all__ = ["Limits", "explore_source", "look_for_a_bad_run", "with_a_bad_run"]
+if TYPE_CHECKING:
+    from rgverify.memory.lowering import Orderings
 
 NO_SYSTEM = "there is no `system` to explore from"
 ADD_A_SYSTEM = "add one, such as `system s pre INITIAL_STATE { run *: worker(); }`"
-# Counts of states, not seconds, so that every run says the same.
-_A_MOMENT = {"sc": ((2, 2, 1_500), (3, 1, 1_500)), "weak": ((2, 1, 30_000), (2, 2, 150_000), (3, 1, 150_000))}
 
 
-def machine_for(program: Program, memory: str, orderings: Orderings = AS_WRITTEN) -> MakeMachine:
+class Search(NamedTuple):
+    """A short search. It counts states and not seconds, so that every run says the same.
+
+    With `early`, only one thread at a time runs ahead, and by that many accesses.
+    """
+
+    threads: int
+    rounds: int
+    states: int
+    early: int | None = None
+
+
+UNDER_SC = (Search(2, 2, 1_500), Search(3, 1, 1_500))
+NEARLY_IN_ORDER = (Search(2, 1, 6_000, 3), Search(2, 2, 6_000, 2), Search(3, 1, 12_000, 2))
+FURTHER = (Search(2, 1, 25_000), Search(2, 2, 25_000, 3), Search(3, 1, 60_000, 3))
+
+
+def machine_for(
+    theory: Theory, memory: str, orderings: Orderings | None = None, early: int | None = None
+) -> MakeMachine:
     if memory == "sc":
         return SequentialMachine
-    validate(program, MODELS[memory])
-    return partial(WeakMachine, model=MODELS[memory], orderings=orderings)
+    from rgverify.explorer.weak import WeakMachine
+    from rgverify.memory.lowering import AS_WRITTEN
+    from rgverify.memory.models import MODELS
+    from rgverify.memory.validity import validate
+
+    validate(theory.program, MODELS[memory])
+    return partial(WeakMachine, model=MODELS[memory], orderings=orderings or AS_WRITTEN, early=early)
 
 
 def explore_systems(theory: Theory, make: MakeMachine, limits: Limits, options: Options) -> list[Exploration]:
@@ -43,7 +65,8 @@ def explore_source(source: Source, options: Options, limits: Limits) -> Report:
     program = check_program(source)
     if not program.systems:
         raise input_error(whole_file(source.path), NO_SYSTEM, ADD_A_SYSTEM)
-    explorations = explore_systems(Theory(program), machine_for(program, options.memory), limits, options)
+    theory = Theory(program)
+    explorations = explore_systems(theory, machine_for(theory, options.memory), limits, options)
     violations = tuple(violation for exploration in explorations for violation in exploration.violations)
     verdict = "failed" if violations else "clean" if all(e.exhausted for e in explorations) else "unknown"
     notes = [exploration.bounds for exploration in explorations]
@@ -57,17 +80,29 @@ def explore_source(source: Source, options: Options, limits: Limits) -> Report:
     return Report(source.path, verdict, options.memory, violations=violations, notes=tuple(notes), sources=sources)
 
 
-def look_for_a_bad_run(theory: Theory, make: MakeMachine, options: Options) -> tuple[list[Violation], list[str]]:
-    """The bad runs that a short search finds or, if there is none, what it searched."""
-    searched: list[str] = []
-    for threads, rounds, states in _A_MOMENT["sc" if make is SequentialMachine else "weak"]:
-        if threads > 2 and theory.self_.type.members:
-            continue
-        for exploration in explore_systems(theory, make, Limits(threads, rounds, states, 0, False), options):
-            if exploration.violations:
-                return exploration.violations[:1], []
-            searched.append(exploration.bounds)
-    return [], list(dict.fromkeys(searched))
+def look_for_a_bad_run(
+    theory: Theory,
+    options: Options,
+    searches: Sequence[Search],
+    deadlocks: bool = False,
+    orderings: Orderings | None = None,
+) -> tuple[Violation | None, list[Exploration]]:
+    """The first bad run that the searches find under `options.memory`, and what was searched before it."""
+    searched: list[Exploration] = []
+    for threads, rounds, states, early in searches:
+        if threads == 2 or not theory.self_.type.members:
+            make = machine_for(theory, options.memory, orderings, early)
+            for exploration in explore_systems(theory, make, Limits(threads, rounds, states, 0, deadlocks), options):
+                if exploration.violations:
+                    return exploration.violations[0], searched
+                searched.append(exploration)
+    return None, searched
+
+
+def ends_under_sc(theory: Theory, options: Options) -> bool:
+    """If so, a deadlock under a weak model is the fault of a reordering."""
+    run, _ = look_for_a_bad_run(theory, options._replace(memory="sc"), UNDER_SC, deadlocks=True)
+    return run is None
 
 
 def with_a_bad_run(report: Report, theory: Theory, options: Options, memory: str) -> Report:
@@ -75,15 +110,18 @@ def with_a_bad_run(report: Report, theory: Theory, options: Options, memory: str
     if all(failure.kind == "vacuous" for failure in report.failures):
         return report
     notes = [f"{NO_SYSTEM}, so no bad run was sought"] if theory.program.procs else []
-    violations: list[Violation] = []
     if theory.program.systems:
+        searches = UNDER_SC if memory == "sc" else NEARLY_IN_ORDER + FURTHER
         try:
-            violations, searched = look_for_a_bad_run(theory, machine_for(theory.program, memory), options)
+            deadlocks = memory != "sc" and ends_under_sc(theory, options)
+            run, searched = look_for_a_bad_run(theory, options._replace(memory=memory), searches, deadlocks)
         except InputError as problem:
             notes = [f"no bad run was sought: {problem.diagnostics[0].message}"]
         else:
+            if run:
+                return dataclasses.replace(report, violations=(run,), notes=())
             under = f" under {memory}" * (options.memory != "sc")
+            widest = searched if memory == "sc" else searched[len(searched) // 2 :]
             notes = [f"no bad run{under} within these bounds: the annotation may be too weak"]
-            notes = [] if violations else notes + [f"  {bounds}" for bounds in searched]
-    earlier = () if violations else report.notes
-    return dataclasses.replace(report, violations=tuple(violations), notes=tuple(dict.fromkeys((*earlier, *notes))))
+            notes += [f"  {exploration.bounds}" for exploration in widest]
+    return dataclasses.replace(report, notes=tuple(dict.fromkeys((*report.notes, *notes))))

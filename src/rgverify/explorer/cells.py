@@ -12,6 +12,8 @@ from rgverify.logic.values import MapValue, Universe, Value, all_values, default
 
 _T = TypeVar("_T")
 OPEN = ...
+# In bits for an integer, and in elements for a list.
+LARGEST_VALUE = 10_000
 # The key that stands for all the keys of an endless map that have no cell of their own.
 _REST = "..."
 Memory = tuple[Value, ...]
@@ -107,7 +109,7 @@ class Cells:
     ) -> Iterator[tuple[int, Value]]:
         """The cells that hold a value, each with its part."""
         if not self.is_split(type_, endless):
-            yield self.number(variable, keys), value
+            yield self.number(variable, keys), within_reason(value)
             return
         parts = dict(self._parts(variable, keys, type_))
         if self.is_endless(type_):
@@ -146,6 +148,14 @@ class Cells:
                 owner = f"@{cell.keys[0]}" if with_owner and cell.variable.role == "private" else ""
                 shown[cell.name + owner] = show_value(value, cell.type)
         return shown
+
+
+def within_reason(value: Value) -> Value:
+    """Code that squares a number or doubles a list would soon take all memory."""
+    size = value.bit_length() if isinstance(value, int) else len(value) if isinstance(value, tuple) else 0
+    if size > LARGEST_VALUE:
+        raise OverflowError
+    return value
 
 
 def in_range(value: int, type_: Type) -> bool:

@@ -23,10 +23,12 @@ class Claim(NamedTuple):
     message: str
 
 
+def named(part: Conjunct) -> str:
+    return f"`{part.clause.label or part.text}`"
+
+
 def claims_of(kind: str, what: str, parts: Iterable[Conjunct]) -> list[Claim]:
-    return [
-        Claim(kind, part.term, part.span, f"{what or part.clause.keyword} `{part.text}` is false") for part in parts
-    ]
+    return [Claim(kind, part.term, part.span, f"{what} {named(part)} is false") for part in parts]
 
 
 def undefined(problem: UndefinedError, span: Span) -> Fault:

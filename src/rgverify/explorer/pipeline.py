@@ -7,10 +7,10 @@ states are numbered, and what each can do is worked out once.
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
-from rgverify.explorer.cells import Cells
+from rgverify.explorer.cells import Cells, within_reason
 from rgverify.logic import places
 from rgverify.logic.evaluate import Evaluator, UndefinedError
 from rgverify.logic.terms import Term
@@ -59,6 +59,29 @@ class Option(NamedTuple):
     source: int = 0
     passed: tuple[Op, ...] = ()
     undefined: tuple[UndefinedError, Op] | None = None
+    # How many of the thread's accesses will have gone ahead of a pending one.
+    early: int = 0
+
+
+class _Order:
+    """What waits for what in one sequence of operations. Many windows share a sequence, so these form a tree."""
+
+    def __init__(self, tracker: Tracker, waits: Mapping[int, str]) -> None:
+        self.tracker, self.waits = tracker, waits
+        self._longer: dict[Op, _Order] = {}
+
+    def then(self, op: Op) -> _Order:
+        if op not in self._longer:
+            tracker = self.tracker.copy()
+            self._longer[op] = _Order(tracker, tracker.push(op))
+        return self._longer[op]
+
+    @cached_property
+    def barriers(self) -> list[list[int]]:
+        """What any later load, and any later store, waits for."""
+        unit = self.tracker.accesses[0][1].unit if self.tracker.accesses else None
+        waits = [self.tracker.waits(Op(kind, unit)) if unit else {} for kind in ("load", "store")]
+        return [[k for k in positions if k not in self.tracker.behind] for positions in waits]
 
 
 class _Scan:
@@ -75,22 +98,20 @@ class _Scan:
         self.done: list[bool] = []
         self.waits: list[Mapping[int, str]] = []
         self.undefined: tuple[UndefinedError, Op] | None = None
-        self.tracker = Tracker(pipeline.model)
+        self.order = pipeline.no_order
         self.possible = all(self.push(entry) for entry in state.window)
         self.last = state.last
 
     def copy(self) -> _Scan:
         twin = _Scan.__new__(_Scan)
-        twin.__dict__ = {
-            k: v.copy() if isinstance(v, list | dict | set | Tracker) else v for k, v in self.__dict__.items()
-        }
+        twin.__dict__ = {k: v.copy() if isinstance(v, list | dict | set) else v for k, v in self.__dict__.items()}
         return twin
 
     def _known(self, term: Term, op: Op) -> Value:
         if self.unknown and any(v.key in self.unknown for v in term.free):
             return PENDING
         try:
-            return self.pipeline.evaluator.value(term, self.env)
+            return within_reason(self.pipeline.evaluator.value(term, self.env))
         except UndefinedError as problem:
             # Only an operation that is sure to run can go wrong.
             self.undefined = (problem, op) if all(self.done) else self.undefined
@@ -101,7 +122,7 @@ class _Scan:
         op, cell = entry.op, None
         value = self._known(op.term, op) if op.term else entry.value
         if op.place:
-            keys = [a.value if a.op == "field" else self._known(a.args[1], op) for a in places.path(op.place)[1]]
+            keys = [a.value if a.op == "field" else self._known(a.args[1], op) for a in op.accessors]
             cell = None if PENDING in keys else self.pipeline.cell_of(op, keys)
         if op.target:
             self.env[op.target.key] = value
@@ -116,11 +137,12 @@ class _Scan:
             self.cells.append(cell)
             self.values.append(value)
             self.done.append(is_done)
-            self.waits.append(self.tracker.push(op))
+            self.order = self.order.then(op)
+            self.waits.append(self.order.waits)
         return op.kind != "guard" or value is PENDING or bool(value)
 
     def pending_before(self, position: int) -> list[int]:
-        return [k for k, op in self.tracker.accesses if k < position and not self.done[k]]
+        return [k for k, op in self.order.tracker.accesses if k < position and not self.done[k]]
 
     def last_store(self, position: int) -> int | None:
         """The latest earlier store that is known to have the same cell."""
@@ -186,6 +208,7 @@ class Pipeline:
     ) -> None:
         self.model, self.cells, self.constants, self.observed, self.depth = model, cells, constants, observed, depth
         self.evaluator = Evaluator(cells.universe)
+        self.no_order = _Order(Tracker(model), {})
         # Whether `depth` was reached, and whether a long stretch without any access was given up.
         self.was_cut = self.was_cut_short = False
         self.states: list[ThreadState] = []
@@ -193,6 +216,7 @@ class Pipeline:
         self.options = cache(self._options)
         self.after = cache(self._after)
         self.overwritten = cache(self._overwritten)
+        self.is_ahead = cache(self._is_ahead)
         self.open_sections = cache(self._open_sections)
 
     def number(self, state: ThreadState) -> int:
@@ -255,10 +279,7 @@ class Pipeline:
         return ways
 
     def _nothing_can_pass(self, scan: _Scan) -> bool:
-        probes = (Op(kind, scan.last.unit) for kind in ("load", "store"))
-        return all(
-            any(not scan.done[k] for k in scan.tracker.waits(probe) if k not in scan.tracker.behind) for probe in probes
-        )
+        return all(any(not scan.done[k] for k in waits) for waits in scan.order.barriers)
 
     def _ready(self, scan: _Scan, position: int) -> Iterator[Option]:
         op, cell, value, source = scan.entries[position].op, scan.cells[position], scan.values[position], 0
@@ -280,7 +301,12 @@ class Pipeline:
                 if value is PENDING or (unread and op.acquires):
                     return
         state = ThreadState(scan.last, tuple(scan.entries), tuple(scan.retired.items()), scan.inside)
-        yield Option(state, position, cell, value, source, tuple(scan.entries[k].op for k in pending))
+        early = (
+            sum(k > pending[0] and (scan.done[k] or k == position) for k, _ in scan.order.tracker.accesses)
+            if pending
+            else 0
+        )
+        yield Option(state, position, cell, value, source, tuple(scan.entries[k].op for k in pending), early=early)
 
     def _after(self, number: int, choice: int, value: Value) -> int | None:
         """The state after an option, given the value that it read; None if a guess turns out wrong."""
@@ -331,6 +357,10 @@ class Pipeline:
                 if matters and not (entry.source and not scan.done[position - entry.source]):
                     scan.entries[position] = entry._replace(stale=True)
         return self.number(state._replace(window=tuple(scan.entries))) if scan.coherent() else None
+
+    def _is_ahead(self, number: int) -> bool:
+        done = [entry.value is not PENDING for entry in self.states[number].window if entry.op.is_access]
+        return False in done and True in done[done.index(False) :]
 
     def _open_sections(self, number: int) -> frozenset[int]:
         """The locks of which some access in a section has happened, and some has not."""

@@ -58,6 +58,7 @@ class Outcome(NamedTuple):
     violations: list[Violation]
     states: int
     exhausted: bool
+    overflowed: bool
 
 
 class Search:
@@ -72,6 +73,13 @@ class Search:
         self.found: dict[str, Violation] = {}
 
     def run(self, progress: Callable[[int], None]) -> Outcome:
+        try:
+            exhausted, overflowed = self._search(progress), False
+        except OverflowError:
+            exhausted, overflowed = False, True
+        return Outcome(list(self.found.values()), len(self.parents), exhausted, overflowed)
+
+    def _search(self, progress: Callable[[int], None]) -> bool:
         machine, parents = self.machine, self.parents
         queue = deque(dict.fromkeys(machine.starts()))
         for state in queue:
@@ -93,7 +101,7 @@ class Search:
                         progress(len(parents))
             if self.deadlocks and not any(t.advances for t in transitions):
                 self._record(list(self._deadlock(state)), state, None)
-        return Outcome(list(self.found.values()), len(parents), not queue)
+        return not queue
 
     def _deadlock(self, state: State) -> Iterator[Fault]:
         waiting = self.machine.waiting(state) if "deadlock" not in self.found else []

@@ -57,8 +57,9 @@ class SequentialMachine:
             claims.holds(lock): Var("#inside", BOOL, "private", True, k + 1) for k, lock in enumerate(locks)
         }
         self._invariant = claims.invariant_claims(theory)
-        self._locks = [claim for lock in locks for claim in claims.lock_claims(theory, lock)]
-        self._queues = [claims.queue_claim(theory, lock) for lock in locks if lock.queue]
+        families = {(claims.holds(lock), lock.queue and lock.queue.term): lock for lock in reversed(locks)}.values()
+        self._locks = [claim for lock in families for claim in claims.lock_claims(theory, lock)]
+        self._queues = [claims.queue_claim(theory, lock) for lock in families if lock.queue]
         self._final = claims_of("final", "the system's post", conjuncts(system.post))
         self._compiler = StepCompiler(self.evaluator)
         self._rest, self._runners = cache(self._find_rest), cache(self._compile)
@@ -84,14 +85,10 @@ class SequentialMachine:
         return [self._compiler.compile(step, node.actual) for step, _ in node.steps]
 
     def _find_guarantees(self, node: Node) -> list[Claim]:
+        words = ["contract" if part.clause.keyword == "contract" else "guarantee" for part in node.clauses]
         return [
-            Claim(
-                "guarantee",
-                p.term,
-                node.span,
-                f"this step breaks the {'contract' if p.clause.keyword == 'contract' else 'guarantee'} `{p.text}`",
-            )
-            for p in node.clauses
+            Claim("guarantee", part.term, node.span, f"this step breaks the {word} {claims.named(part)}")
+            for part, word in zip(node.clauses, words, strict=True)
         ]
 
     def _forget(self, memory: list[Value], variables: Sequence[Var], thread: str) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from rgverify.explorer.cells import CellEvaluator, Cells, Chosen, Memory, view, with_values
+from rgverify.explorer.cells import LARGEST_VALUE, CellEvaluator, Cells, Chosen, Memory, view, with_values
 from rgverify.explorer.initial import Starts, conditions_of, numbers_in, universe_for
 from rgverify.explorer.search import Machine, Search
 from rgverify.logic.values import Value
@@ -55,6 +55,7 @@ def explore_system(
     parts += ["a sample of the values that are left open"] * cells.sampled
     parts += ["no step of the environment"] * bool(system.rely)
     parts += machine.bounds()
+    parts += [f"no value of more than {LARGEST_VALUE:,} bits or elements"] * outcome.overflowed
     states = f"{'all' if outcome.exhausted else 'the first'} {outcome.states:,} states"
     return Exploration(outcome.violations, outcome.exhausted, f"system {system.name}: {states} with {', '.join(parts)}")
 

@@ -38,7 +38,10 @@ class WeakMachine:
         rounds: int,
         model: Model,
         orderings: Orderings,
+        early: int | None = None,
     ) -> None:
+        """With `early`, one thread at a time runs ahead, by that many accesses. Most faults need no more."""
+        self.early = early
         self.cells, self.model, self.depth, self._starts = cells, model, max(rounds, 2), starts
         self.threads = cells.universe["Thread"]
         self.evaluator = CellEvaluator(cells)
@@ -100,7 +103,10 @@ class WeakMachine:
         members = list(self._members(state))
         for thread, pipeline, _ in [m for m in members if m[2].busy is not None] or members:
             if only in (None, thread):
+                ahead = self.early and any(theirs.is_ahead(state[2][k]) for k, theirs, _ in members if k != thread)
                 for choice, option in enumerate(pipeline.options(state[2][thread])):
+                    if self.early and option.early > (0 if ahead else self.early):
+                        continue
                     if option.undefined is None:
                         self._take(state, members, thread, pipeline, choice, option, found)
                     elif not any(other.window for k, _, other in members if k != thread):
@@ -187,6 +193,7 @@ class WeakMachine:
         looking_ahead = [f"at most {self.depth} rounds of a loop under way at once"] * cut
         short = any(member[1].was_cut_short for team in self._teams for member in team if member)
         looking_ahead += ["a limit on the code that a thread looks ahead through"] * short
+        looking_ahead += [f"one thread at a time ahead by at most {self.early} accesses"] * bool(self.early)
         return looking_ahead + ["no test of the post's ghost state"] * self._skips_ghosts
 
     def initial_values(self, state: _State) -> dict[str, str]:
@@ -202,6 +209,8 @@ class WeakMachine:
         if option.position is None:
             return [], {}
         op, changes = option.state.window[option.position].op, {}
+        if op.place and op.kind == "load" and op.glue and not op.contended:
+            return [], self.cells.shown(chosen, with_owner=True)
         if op.section:
             action = f"critical section: {op.kind}"
         else:

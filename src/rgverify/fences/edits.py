@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from rgverify.diagnostics import Source
 from rgverify.fences.sites import WRITTEN_ORDER, Choice, Site, is_call, raw
-from rgverify.syntax.source import LINE_END, encoding_of
+from rgverify.syntax.source import LINE_END, decode, encoding_of, from_text
 from rgverify.syntax.tables import lalr_parser
 
 
@@ -107,7 +107,7 @@ def as_saved(original: bytes, source: Source, new_text: str) -> bytes:
         encoding += "-be" if original.startswith((codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)) else "-le"
     decoded = original.decode(encoding, "surrogateescape")
     mark = "\ufeff" * decoded.startswith("\ufeff")
-    parts = re.split(f"({LINE_END.pattern})", decoded[len(mark) :])
+    parts = re.split(f"({LINE_END.pattern}|\n)", decoded[len(mark) :])
     lines, ends, new = parts[0::2], [*parts[1::2], ""], new_text.split("\n")
     saved = [mark]
     for tag, first, last, new_first, new_last in difflib.SequenceMatcher(None, source.lines, new, False).get_opcodes():
@@ -119,4 +119,6 @@ def as_saved(original: bytes, source: Source, new_text: str) -> bytes:
         for number in range(new_first, new_last):
             line = "".join(stray.pop(0) if c == "\ufffd" and stray else c for c in new[number])
             saved.append(line + usual * (number < len(new) - 1))
-    return "".join(saved).encode(encoding, "surrogateescape")
+    data = "".join(saved).encode(encoding, "surrogateescape")
+    assert from_text(decode(data, source.path), source.path).text == new_text
+    return data

@@ -36,7 +36,7 @@ def weakest(sites: Sequence[Site], judges: Judges) -> Found | Violation:
     everywhere = {site: site.choices[-1] for site in sites}
     # Orders on accesses are preferred, so fences come in only where those cannot do it.
     for strongest in (bare, on_accesses, everywhere):
-        if (run := judges.bad_run(strongest, strongest is not bare)) is None:
+        if (run := judges.bad_run(strongest, False)) is None:
             break
     if run:
         return run

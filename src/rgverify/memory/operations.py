@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from typing import NamedTuple
 
 from rgverify.diagnostics import Diagnostic, InputError, Span
@@ -92,7 +93,11 @@ class Op:
     def variable(self) -> Var | None:
         return places.root(self.place) if self.place else None
 
-    @property
+    @cached_property
+    def accessors(self) -> list[Term]:
+        return places.path(self.place)[1] if self.place else []
+
+    @cached_property
     def address(self) -> list[Term]:
         return places.indices(self.place) if self.place else []
 

@@ -116,10 +116,10 @@ def _counterexample(example: Counterexample, margin: int) -> Iterator[Line]:
 
 
 def effects(step: TraceStep) -> str:
-    remarks = [f"{place} = {value}" for place, value in step.changes.items()]
+    remarks = ", ".join(f"{place} = {value}" for place, value in step.changes.items())
     if step.overtakes:
-        remarks.append(f"(overtakes line {', '.join(dict.fromkeys(str(p.line) for p in step.overtakes))})")
-    return ", ".join(remarks)
+        remarks += f" (overtakes line {', '.join(dict.fromkeys(str(p.line) for p in step.overtakes))})"
+    return remarks.strip()
 
 
 def bad_run(violation: Violation, lead: str = "") -> Iterator[Line]:
