@@ -13,7 +13,7 @@ from command_support import BAD, PROVED, WARNED, cli, in_empty_folder, with_scri
 from support import ROOT
 
 import rgverify
-from rgverify.cli.main import check, examples, vcs
+from rgverify.cli.main import rgverify as commands
 from rgverify.gate import settings
 
 pytestmark = pytest.mark.usefixtures(in_empty_folder.__name__)
@@ -66,7 +66,7 @@ def test_the_examples_of_the_manual_run(name):
 
 
 def test_the_manual_lists_every_flag_setting_and_public_name():
-    flags = [o for c in (check, examples, vcs) for p in c.params for o in (*p.opts, *p.secondary_opts)]
+    flags = [o for c in commands.commands.values() for p in c.params for o in (*p.opts, *p.secondary_opts)]
     assert [flag for flag in flags if flag[0] == "-" and f"`{flag}" not in page("commands.md")] == []
     assert [key for key in settings._RULES if f"| `{key}` |" not in page("ci.md")] == []
     assert [name for name in rgverify.__all__ if name[0] != "_" and f"`{name}" not in page("library.md")] == []

@@ -16,7 +16,7 @@ _MOST_NAMED = 5
 def second_solver(path: str) -> Sequence[str]:
     if (command := second_opinion.cvc5_command()) is None:
         message = "`--cross-check` needs cvc5, which is not installed"
-        raise input_error(whole_file(path), message, "install the extra: pip install 'rgverify[cvc5]'")
+        raise input_error(whole_file(path), message, "install the extra `rgverify[cvc5]`, or just: pip install cvc5")
     return command
 
 
