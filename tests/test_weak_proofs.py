@@ -1,0 +1,241 @@
+"""The proof under weak memory: each rule and exemption lets a right program through, and stops a wrong one."""
+
+import pytest
+from differential import bad_runs, explore, one_solver
+from program_pairs import read_pairs
+from support import SPECS, assert_proved, check, run
+
+from rgverify.logic.terms import TRUE
+from rgverify.memory import counters, lowering, reduction, situations, wording
+from rgverify.memory.paths import Run
+from rgverify.memory.reduction import Reduction
+
+PAIRS = {name.split(": ")[1]: (name.split(": ")[0], *pair) for name, pair in read_pairs("weak").items()}
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _shared_solver():
+    with one_solver():
+        yield
+
+
+def open_pairs(text, memory="arm"):
+    """The failures of a program that is right under `sc`, and gets no proof under the model."""
+    report = check(text, memory=memory)
+    assert (report.verdict, {failure.kind for failure in report.failures}) == ("unknown", {"reorder"})
+    return report.failures
+
+
+@pytest.mark.parametrize("name", PAIRS)
+def test_the_right_program_is_proved_and_the_wrong_one_is_broken(name):
+    memory, right, wrong = PAIRS[name]
+    assert_proved(right, memory=memory)
+    assert explore(right, memory, states=30_000).verdict == "clean"
+    assert open_pairs(wrong, memory)
+    assert bad_runs(explore(wrong, memory, states=30_000))
+
+
+def nothing(*_):
+    return ()
+
+
+def always(*_):
+    return True
+
+
+def never(*_):
+    return False
+
+
+def any_earlier_access(_, situation, loads_too):
+    return situation.earlier("store") + situation.earlier("load")
+
+
+def only_plain_loads(self, load, early_load=Reduction.early_load):
+    return () if load.update else early_load(self, load)
+
+
+def taken_on_trust(situation, premises, _, cannot_arise=wording.cannot_arise):
+    return cannot_arise(situation, premises, TRUE)
+
+
+def any_round(path):
+    return path[0] in path[1:]
+
+
+# What is taken out or let go too far, and the wrong program that is then proved.
+FAULTS = {
+    "early-load": (Reduction, "early_load", nothing, "a load that passes another"),
+    "early-store": (Reduction, "early_store", nothing, "a store that passes another"),
+    "early-store, against a store": (Reduction, "early_store", nothing, "an early store that another store meets"),
+    "early-section": (Reduction, "early_section", nothing, "a section that starts before the lock is taken"),
+    "early-ticket": (Reduction, "waiting_ticket", nothing, "a later ticket that may pass its await"),
+    "a ticket needs an await": (Reduction, "can_queue", always, "a counter that is used without an await"),
+    "a section delays release": (situations, "_pending_section", nothing, "a callee gives up holds"),
+    "only a test may change": (reduction, "_only_decides", always, "an early test whose value is kept too"),
+    "an await must be defined": (reduction, "can_go_wrong", never, "an early await that is undefined"),
+    "a test must be defined": (reduction, "can_go_wrong", never, "an early test that is undefined"),
+    "a store shields one address": (Run, "meets", lambda *_: TRUE, "a store at a computed address"),
+    "a load shields one address": (Run, "meets", lambda *_: TRUE, "two loads of one location"),
+    "a test shields no value": (Reduction, "shields", any_earlier_access, "a load after a test of the same location"),
+    "a failed compare reserves nothing": (Reduction, "early_load", only_plain_loads, "the read of a read-modify-write"),
+    "the walk goes on": (Reduction, "is_covered", always, "a load that passes a forwarded one"),
+    "a variable is written": (Reduction, "never_written", always, "a load that passes a store"),
+    "a path is possible": (wording, "cannot_arise", taken_on_trust, "a path that cannot be taken"),
+    "a round leaves a trace": (situations, "_starts_with_an_idle_round", any_round, "a load that passes a round"),
+    "a statement is split": (situations, "rest_of_statement", nothing, "a load and a store in one statement"),
+    "ghost code has no branch": (lowering, "_writes_only_ghosts", never, "a test that steers only ghost code"),
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_with_this_fault_a_wrong_program_is_proved(fault, monkeypatch):
+    *patch, name = FAULTS[fault]
+    memory, _, wrong = PAIRS[name]
+    monkeypatch.setattr(*patch)
+    assert_proved(wrong, memory=memory)
+
+
+@pytest.mark.parametrize(
+    ("patch", "name"),
+    [
+        ((counters, "counters", nothing), "a ticket that is drawn early"),
+        ((reduction, "_only_decides", never), "an early test that keeps its outcome"),
+        ((Reduction, "shields", nothing), "two loads of one location"),
+    ],
+    ids=["tickets", "outcomes", "shields"],
+)
+def test_without_this_exemption_a_right_program_is_not_proved(patch, name, monkeypatch):
+    memory, right, _ = PAIRS[name]
+    monkeypatch.setattr(*patch[:2], lambda *args, **_: patch[2](*args))
+    assert open_pairs(right, memory)
+
+
+HARMLESS = """enum Thread { A, B }
+var x, y: bool
+local seen: bool
+proc send() { store(y, true, release); }
+proc receive() {
+  await x;
+  seen := y;
+}
+system s pre x && !y post true { run A: send(); run B: receive(); }"""
+
+
+def test_a_right_program_beyond_the_method_is_unknown_with_its_pair_and_both_remedies():
+    report = check(HARMLESS, memory="arm", explores=True)
+    (failure,) = report.failures
+    assert (report.verdict, failure.verdict, failure.line, report.violations) == ("unknown", "unknown", 7, ())
+    assert "the load of `y` may overtake the load of `x` on line 6" in failure.message
+    assert "give the load on line 6 the order `acquire`" in failure.help
+    assert "mid-state before line 6 that no other thread changes that location" in failure.help
+    assert_proved(HARMLESS.replace("await x", "await load(x, acquire)"), memory="arm")
+    with_the_fact = HARMLESS.replace("!y", "y").replace("proc send", "invariant y\nproc send")
+    assert_proved(with_the_fact, memory="arm")
+
+
+def test_a_wrong_program_fails_with_its_run():
+    report = check(PAIRS["a load that passes another"][2], memory="arm", explores=True)
+    assert (report.verdict, [violation.kind for violation in report.violations]) == ("failed", ["final"])
+
+
+def test_vcs_shows_the_obligations_by_pair():
+    shown = run("vcs", SPECS / "ticket.rg", "--memory", "arm").stdout
+    assert "any client of lock ticket_lock under arm" in shown
+    for rule, pair in [
+        ("early-load", "the load of `load(serving, acquire)` may overtake the read of `fetch_add(next, 1)`"),
+        ("early-section", "a load in the critical section may overtake"),
+        ("early-ticket", "the write of `fetch_add(next, 1)` may overtake"),
+    ]:
+        assert any(rule in row and pair in row for row in shown.split("\n")), (rule, shown)
+
+
+OPEN = """enum Thread { A }
+var x, y: KIND
+local a, b: int
+invariant x<k> <= y<k>
+proc look() rely y<k> <= y'<k> post a <= b { a := load(x<k>, ORDER); b := y<k>; }
+system s pre x<k> <= y<k> rely x'<k> <= y'<k> && y<k> <= y'<k> post a@A <= b@A { run A: look(); }"""
+
+
+def test_an_open_system_is_proved_only_if_nothing_is_early():
+    text = OPEN.replace("KIND", "int").replace("<k>", "")
+    assert_proved(text.replace("ORDER", "acquire"), memory="arm")
+    assert "environment may notice" in open_pairs(text.replace("ORDER", "relaxed"))[0].message
+
+
+def test_the_environment_of_an_open_system_may_use_a_threads_own_entry():
+    text = OPEN.replace("KIND", "map<Thread, int>").replace("<k>", "[A]").replace("ORDER", "relaxed")
+    text = text.replace("load(x[A]", "load(x[self]").replace("b := y[A]", "b := y[self]")
+    assert "own data" in open_pairs(text)[0].message
+
+
+def test_an_empty_critical_section_orders_nothing():
+    _, text, _ = PAIRS["a client's store after the lock is given up"]
+    text = text.replace("pre mine post !mine {", "pre mine post !mine { fence(w, r);")
+    text = text.replace("post seen {", "pre !mine post seen { take(); WAIT give(); seen := data; } proc other() {")
+    text = text.replace("take(); store(data, true, release); give();", "store(data, true, release);")
+    assert_proved(text.replace("WAIT", "await load(flag, acquire);"), memory="arm")
+    assert any("the load of `data` may overtake" in o.message for o in open_pairs(text.replace("WAIT", "await flag;")))
+
+
+def test_a_counter_that_wraps_may_not_run_ahead():
+    text = (SPECS / "ticket_wrapping.rg").read_text(encoding="utf-8")
+    assert any("fetch_add" in o.message for o in open_pairs(text.replace("step, acq_rel)", "step)")))
+
+
+@pytest.mark.parametrize(
+    ("code", "words"),
+    [
+        ("par { x := 1; } and { y := 1; }", "`par`"),
+        ("var r := x; par { own[r] := 1; } and { y := 1; }", "`par`"),
+        ("if * { p(); }", "recursion"),
+        ("var r := 0; while * { r := r + m[r % 2 + 2]; } m[0] := 1; r := m[1];", "rounds of a loop"),
+    ],
+)
+def test_code_that_the_method_does_not_cover_is_unknown(code, words):
+    declarations = "var x, y: int, m: map<int, int> local own: map<int, int>"
+    assert words in open_pairs(f"{declarations} proc p() {{ {code} }} system s {{ run *: p(); }}")[0].message
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "a[k] := swap(k, 1);",
+        "var s := S(1, 0); s := S(s.b, s.a); a[0] := s.a;",
+        "var s := S(1, 1); s.a := 0; first(s);",
+        "var zeros := none; entry(zeros, 1);",
+    ],
+)
+def test_one_thread_alone_runs_as_under_sc(code):
+    text = f"""enum Thread {{ A }} struct S {{ a: int, b: int }}
+        var a: map<int, int>, k: int
+        local none: map<int, int>
+        contract unchanged(a, k)
+        proc first(s: S) post a[0] == s.a {{ a[0] := s.a; }}
+        proc entry(m: map<int, int>, key: int) post a[0] == m[key] {{ a[0] := m[key]; }}
+        proc p() pre k == 0 && none[1] == 0 post a[0] == 0 {{ {code} }}
+        system s pre k == 0 && forall n: int :: a[n] == 7 && none@A[n] == 0 post a[0] == 0 {{ run A: p(); }}"""
+    assert_proved(text, memory="arm")
+    assert explore(text, "arm").verdict == "clean"
+
+
+@pytest.mark.parametrize(
+    ("code", "models", "words"),
+    [
+        ("r := load(x, release);", "paper tso arm riscv", "a load cannot be `release`"),
+        ("await load(x, acq_rel) == 0;", "paper arm", "a load cannot be `acq_rel`"),
+        ("store(x, 1, acquire);", "paper tso arm riscv", "a store cannot be `acquire`"),
+        ("atomic { x := 1; y := 1; }", "tso arm riscv", "`atomic` block"),
+        ("atomic { await x == 0; x := 1; }", "tso arm riscv", "`atomic` block"),
+        ("atomic { if r == 0 { swap(x, y); } }", "arm", "`atomic` block"),
+    ],
+)
+def test_what_no_instruction_can_do_is_an_error_that_names_the_line_and_the_model(code, models, words):
+    text = f"var x, y: int\nlocal r: int\nproc p() {{\n  {code}\n}}\nsystem s {{ run *: p(); }}"
+    assert_proved(text)
+    for memory in models.split():
+        (error,) = check(text, memory=memory).errors
+        assert error.line == 4
+        assert f"`{memory}`" in error.message
+        assert words in error.message
