@@ -1,7 +1,9 @@
 """Mid-states that are left out are found, shown briefly, and explained when there are none."""
 
+import re
+
 import pytest
-from support import CASES, assert_proved, assert_refused, check
+from support import CASES, SPECS, assert_proved, assert_refused, check
 
 from rgverify.checking.check import list_obligations
 from rgverify.checking.options import Options
@@ -230,6 +232,11 @@ def pasted(text):
 def test_a_proof_is_found_and_can_be_pasted_in(name):
     assert_proved(PROGRAMS[name])
     assert_proved(pasted(PROGRAMS[name]))
+
+
+@pytest.mark.parametrize("lock", ["mcs", "ticket", "array_lock"])
+def test_a_shipped_lock_is_proved_without_its_mid_states(lock):
+    assert_proved(re.sub(r"^ *assert [^;]*;", "", (SPECS / f"{lock}.rg").read_text("utf-8"), flags=re.MULTILINE))
 
 
 def test_the_mid_states_of_clh_are_as_short_as_written_ones():

@@ -5,12 +5,13 @@ from collections.abc import Iterable, Mapping
 
 from rgverify.infer.facts import LARGEST, can_be_said, is_private, split
 from rgverify.infer.forward import later_values
-from rgverify.logic.terms import TRUE, Term, Var, for_all, implication, negation, substitute
+from rgverify.logic.terms import BINDERS, TRUE, Term, Var, for_all, implication, negation, substitute, subterms
 from rgverify.rules.commands import ProcRules
 from rgverify.rules.execution import Execution
 from rgverify.rules.outline import Edge, Point
 
 _MOST_WANTED = 48
+_LARGEST_QUANTIFIED = 20
 
 
 def _before(step: Execution, goals: Iterable[Term]) -> list[Term]:
@@ -37,6 +38,8 @@ def _needs(rules: ProcRules, edge: Edge) -> list[Term]:
         if (value := substitute(definition, values)).size <= 4 * LARGEST:
             values[variable] = value
     goals = _before(step, (substitute(o.goal, values) for o in rules.demands(edge, rules.premises(edge))))
+    # A whole invariant or contract, shifted by a step, is slow to judge and seldom the fact that is missing.
+    goals = [g for g in goals if g.size <= _LARGEST_QUANTIFIED or not any(t.op in BINDERS for t in subterms(g))]
     return goals if step.guard == TRUE else [*goals, *split([negation(step.guard)])]
 
 

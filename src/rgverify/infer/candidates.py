@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from rgverify.infer.facts import replaced, split
 from rgverify.infer.forward import writes
 from rgverify.logic.simplify import ONE, simplify, summands
-from rgverify.logic.terms import Term, conjunction, disjunction, implication, negation, number, relation
+from rgverify.logic.terms import Term, Var, conjunction, disjunction, equal, implication, negation, number, relation
 from rgverify.logic.types import BOOL, INT
 from rgverify.rules.outline import Edge, Point
 
@@ -19,11 +19,22 @@ def weakenings(facts: Iterable[Term]) -> Iterator[Term]:
         if fact.op == "eq" and fact.args[0].type.is_integer:
             yield relation("le", *fact.args)
             yield relation("le", *fact.args[::-1])
+        elif fact.op == "eq" and fact.args[0].type.nullable and fact.args[1].free:
+            yield implication(negation(equal(fact.args[0], Term("literal", (), fact.args[0].type, None))), fact)
         elif fact.op == "lt":
             yield relation("le", *fact.args)
         elif fact.op == "eq" and fact.args[0].type == BOOL:
             a, b = fact.args
             yield from (implication(a, b), implication(negation(a), negation(b)))
+
+
+def by_outcome(edge: Edge, facts: Sequence[Term]) -> list[Term]:
+    """A step that sets a flag, as `cas` does, may change the rest only when the flag says so."""
+    updates = writes(edge.execution)
+    flags = [place for place, value in updates if place.type == BOOL and value.op != "literal"]
+    unsure = frozenset[Var]().union(*(place.free for place, value in updates if value.op == "ite"))
+    touched = [fact for fact in facts if any(v.is_state for v in fact.free & unsure)]
+    return [implication(outcome, fact) for flag in flags for outcome in (flag, negation(flag)) for fact in touched]
 
 
 def at_a_join(ways_in: Sequence[Sequence[Term]], as_cases: bool) -> list[Term]:

@@ -5,7 +5,7 @@ from collections.abc import Container, Iterator, Sequence
 
 from rgverify.infer.facts import LARGEST, replaced, split, tightest
 from rgverify.logic.simplify import simplify
-from rgverify.logic.terms import FALSE, TRUE, Term, Var, equal, negation, select, substitute, subterms
+from rgverify.logic.terms import FALSE, TRUE, Term, Var, equal, negation, relation, select, substitute, subterms
 from rgverify.logic.types import INT
 from rgverify.rules.execution import Execution
 
@@ -52,6 +52,15 @@ def _earlier_value(place: Term, before: Sequence[Term], updates: Sequence[tuple[
             yield fact.args[fact.args[0] == place]
         elif fact in (place, negation(place)):
             yield TRUE if fact == place else FALSE
+
+
+def _membership(place: Term, value: Term) -> Iterator[Term]:
+    """What was put into a list or set is in it, and what was taken from a set is not."""
+    if value.op in ("concat", "union", "minus"):
+        for literal in (arg for arg in value.args[value.op == "minus" :] if arg.op in ("list", "set")):
+            for item in literal.args:
+                member = relation("member", item, place)
+                yield negation(member) if value.op == "minus" else member
 
 
 def forward(
@@ -101,5 +110,6 @@ def forward(
         if value.free:
             copied = [fact for fact in (*known, *invariant) if value.free <= fact.free and value in subterms(fact)]
             found += [replaced(fact, value, place) for fact in copied]
+    found += [fact for place, value in updates for fact in _membership(place, value)]
     again = [fact for fact, forms in stale.items() if not forms[0] or (fact in exposed and fact.op != "eq")]
     return split((term for term in (*found, *again) if term is not None), math.inf)

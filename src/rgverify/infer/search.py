@@ -122,6 +122,8 @@ class _Search:
         facts = [fact for way in ways_in for fact in way] if arrived else [FALSE]
         if self.reach > _FORWARD:
             guesses = candidates.at_a_join(ways_in, self.reach == _BACKWARD) if len(ways_in) > 1 else []
+            for edge in arrived:
+                guesses += candidates.by_outcome(edge, [*self.carried_from(edge.sources[0]), *self.nearby[point]])
             if point.where == "loop":
                 guesses += candidates.in_step(point, facts)
                 guesses += candidates.until_the_end(point, (fact for fact in facts if fact in self.stated))
