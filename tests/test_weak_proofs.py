@@ -6,7 +6,7 @@ from program_pairs import read_pairs
 from support import SPECS, assert_proved, check, run
 
 from rgverify.logic.terms import TRUE
-from rgverify.memory import counters, lowering, reduction, situations, wording
+from rgverify.memory import counters, derive, lowering, reduction, situations, wording
 from rgverify.memory.paths import Run
 from rgverify.memory.reduction import Reduction
 
@@ -69,6 +69,7 @@ FAULTS = {
     "early-store": (Reduction, "early_store", nothing, "a store that passes another"),
     "early-store, against a store": (Reduction, "early_store", nothing, "an early store that another store meets"),
     "early-section": (Reduction, "early_section", nothing, "a section that starts before the lock is taken"),
+    "kept": (derive, "_locks_kept", nothing, "a lock that is taken from its holder between the calls"),
     "early-ticket": (Reduction, "waiting_ticket", nothing, "a later ticket that may pass its await"),
     "a ticket needs an await": (Reduction, "can_queue", always, "a counter that is used without an await"),
     "a section delays release": (situations, "_pending_section", nothing, "a callee gives up holds"),
@@ -102,8 +103,9 @@ def test_with_this_fault_a_wrong_program_is_proved(fault, monkeypatch):
         ((counters, "counters", nothing), "a ticket that is drawn early"),
         ((reduction, "_only_decides", never), "an early test that keeps its outcome"),
         ((Reduction, "shields", nothing), "two loads of one location"),
+        ((Reduction, "reserved", nothing), "a client's store inside a compare-and-swap"),
     ],
-    ids=["tickets", "outcomes", "shields"],
+    ids=["tickets", "outcomes", "shields", "reservations"],
 )
 def test_without_this_exemption_a_right_program_is_not_proved(patch, name, monkeypatch):
     memory, right, _ = PAIRS[name]
@@ -190,8 +192,11 @@ def test_a_counter_that_wraps_may_not_run_ahead():
         ("par { x := 1; } and { y := 1; }", "`par`"),
         ("var r := x; par { own[r] := 1; } and { y := 1; }", "`par`"),
         ("if * { p(); }", "recursion"),
+        ("y := x" + " + (if own[0] == 0 then 1 else 2)" * 30 + ";", "ways through this statement"),
+        ("x := 1;" + " if * { own[0] := 1; }" * 30 + " y := 1;", "paths, too many"),
         ("var r := 0; while * { r := r + m[r % 2 + 2]; } m[0] := 1; r := m[1];", "rounds of a loop"),
     ],
+    ids=["par", "par with an address", "recursion", "conditionals", "branches", "rounds"],
 )
 def test_code_that_the_method_does_not_cover_is_unknown(code, words):
     declarations = "var x, y: int, m: map<int, int> local own: map<int, int>"

@@ -6,7 +6,7 @@ from rgverify.logic.terms import Var, unwrapped
 from rgverify.memory.models import Model
 from rgverify.memory.operations import Op
 from rgverify.memory.ordering import Tracker
-from rgverify.memory.situations import Path, can_go_wrong, rest_of_statement
+from rgverify.memory.situations import Path, can_go_wrong, limit_paths, rest_of_statement
 
 
 def _adds(op: Op) -> bool:
@@ -34,6 +34,7 @@ def waits_for_turn(model: Model, draw: Op) -> list[Path] | None:
         start = start.preceding[0]
     found: list[Path] = []
     for path in _to_next_access((start,), draw):
+        limit_paths(len(found), draw)
         turn = path[-1]
         retries = any(later.kind == "retry" for op in rest_of_statement(turn) for later in op.following)
         if (
@@ -64,7 +65,8 @@ def _holds_back_all(model: Model, load: Op) -> bool:
     """No later load passes it. No store can, since it feeds a test."""
     if load.acquires or "rr" in model.kept:
         return True
-    for path in _to_next_access((load,), load):
+    for count, path in enumerate(_to_next_access((load,), load)):
+        limit_paths(count, load)
         tracker = Tracker(model)
         for op in path[:-1]:
             tracker.push(op)

@@ -6,18 +6,19 @@ from typing import NamedTuple
 
 from rgverify.diagnostics import Span, input_error, whole_file
 from rgverify.logic import places
-from rgverify.logic.terms import FALSE, TRUE, Term, Var
+from rgverify.logic.terms import FALSE, TRUE, Term, Var, substitute
 from rgverify.memory import wording
-from rgverify.memory.lowering import AS_WRITTEN, Orderings, family_of, lower
+from rgverify.memory.lowering import AS_WRITTEN, Orderings, family_of, holds_of, lower
 from rgverify.memory.models import MODELS, Model
 from rgverify.memory.operations import UnsupportedError
 from rgverify.memory.paths import Thread
 from rgverify.memory.reduction import Guess, Raised, Reduction
-from rgverify.memory.situations import EndlessError
+from rgverify.memory.situations import EndlessError, limit_statements
 from rgverify.memory.validity import validate
 from rgverify.program import model
 from rgverify.rules.commands import ProcRules
 from rgverify.rules.obligation import Derivation, Fact, Obligation, Premises, by, named
+from rgverify.rules.specification import specification
 from rgverify.rules.systems import SystemRules
 from rgverify.rules.theory import Theory
 
@@ -31,6 +32,7 @@ class _Team(NamedTuple):
     bodies: list[tuple[model.Block, Term]]
     given: Sequence[Fact] = ()
     is_open: bool = False
+    runs: Sequence[model.Run] = ()
 
 
 def any_client(lock: model.Lock) -> model.Block:
@@ -49,9 +51,8 @@ def _teams(theory: Theory) -> Iterator[_Team]:
         rules = SystemRules(theory, system)
         bodies = [((model.Call(run.proc, run.arguments, (), run.span),), rules.runs_it(run)) for run in system.runs]
         if system.rely or not _is_a_bare_client(program, system):
-            yield _Team(
-                system.name, f"system {system.name}", system.span, list(bodies), rules.timeless, bool(system.rely)
-            )
+            title = f"system {system.name}"
+            yield _Team(system.name, title, system.span, list(bodies), rules.timeless, bool(system.rely), system.runs)
 
 
 def _is_a_bare_client(program: model.Program, system: model.System) -> bool:
@@ -104,6 +105,8 @@ def _pairs(
 
     try:
         threads = [Thread(lower(theory.program, memory, body, orderings), runs_it) for body, runs_it in team.bodies]
+        for thread in threads:
+            limit_statements(thread.graph)
         reduction = Reduction(theory, procs, memory, threads, team.given, guess, team.is_open)
         raised = reduction.obligations()
     except UnsupportedError as problem:
@@ -123,7 +126,22 @@ def _pairs(
     if team.is_open and (own := _own_shared_data(threads)):
         fault = f"`{own.name}` counts as its thread's own data, which the system's environment may use"
         return beyond_reach(team.span, fault, f"make `{own.name}` a `local`, or close the system")
-    return list(_by_pair(raised))
+    return [*_by_pair(raised), *_locks_kept(theory, team, threads)]
+
+
+def _locks_kept(theory: Theory, team: _Team, threads: Sequence[Thread]) -> Iterator[Derivation]:
+    """A `lock` shows `holds` stable under the relies of its own procs. Between the calls, the caller's counts."""
+    for run, thread in zip(team.runs, threads, strict=False):
+        rely = specification(theory, run.proc, run.arguments).rely
+        for number in sorted({op.section.lock for op in thread.graph.accesses if op.section and op.at_entry}):
+            lock = theory.program.locks[number]
+            held = holds_of(lock)
+            known = [*team.given, Fact("thread", thread.runs_it), Fact("holds", held)]
+            premises = theory.under(theory.environment("another thread", rely), known)
+            fault = f"another thread may take `{lock.name}` from `{run.proc}` during a critical section"
+            help = f"show in the rely of `{run.proc}` that `holds` lasts"
+            kept = Obligation("reorder", run.span, premises, substitute(held, premises.after), fault, None, help)
+            yield by("kept", f"`{run.proc}` keeps {lock.name} through its critical sections", run.span, [kept])
 
 
 def _own_shared_data(threads: Sequence[Thread]) -> Var | None:

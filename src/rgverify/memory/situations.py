@@ -5,16 +5,18 @@ docs/weak-memory.md has the argument that these serve.
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from typing import NamedTuple
 
 from rgverify.logic.definedness import conditions
 from rgverify.memory.models import Model
-from rgverify.memory.operations import Op, Unit
+from rgverify.memory.operations import Graph, Op, Unit, UnsupportedError
 from rgverify.memory.ordering import all_waits, performed_before
 
 Path = tuple[Op, ...]
 _MOST_VISITS = 3
 _MOST_PATHS = 3000
+_MOST_WAYS = 256
 
 
 class Situation(NamedTuple):
@@ -42,6 +44,25 @@ class EndlessError(Exception):
         self.access, self.passed = access, passed
 
 
+def limit_paths(count: int, access: Op) -> None:
+    if count > _MOST_PATHS:
+        message = f"{access.words} may be reordered along more than {_MOST_PATHS:,} paths, too many for a proof"
+        raise UnsupportedError(access.span, message, "put a `fence(full);` next to it, or use fewer branches")
+
+
+def limit_statements(graph: Graph) -> None:
+    """Each way through a statement is followed on its own, and conditionals multiply them."""
+
+    @cache
+    def ways(op: Op) -> int:
+        return sum(1 if later.kind in ("begin", "retry") else ways(later) for later in op.following)
+
+    for op in graph.ops:
+        if op.kind == "begin" and ways(op) > _MOST_WAYS:
+            message = f"there are more than {_MOST_WAYS} ways through this statement, too many for a proof"
+            raise UnsupportedError(op.span, message, "split it into several")
+
+
 def situations(model: Model, access: Op, is_covered: Callable[[Situation], bool]) -> list[Situation]:
     """Walks back until nothing earlier can be pending, or `is_covered` says that longer paths need no look."""
     found: list[Situation] = []
@@ -54,7 +75,8 @@ def situations(model: Model, access: Op, is_covered: Callable[[Situation], bool]
             found.append(situation)
         if is_barrier or _starts_with_an_idle_round(path) or is_covered(situation):
             continue
-        if count > _MOST_PATHS or path.count(path[0]) > _MOST_VISITS:
+        limit_paths(count, access)
+        if path.count(path[0]) > _MOST_VISITS:
             raise EndlessError(access, next((s.blocker for s in found if s.blocker), access))
         pending += _one_statement_longer(path)
     return [situation for situation in found if not _starts_with_an_idle_round(situation.path)]
@@ -120,7 +142,8 @@ def _pending_section(model: Model, path: Path) -> Op | None:
             return longer[waiting[-1]]
         if is_barrier or len(accesses) >= 2 * len(locks) or _starts_with_an_idle_round(longer):
             continue
-        if len(pending) > _MOST_PATHS or longer.count(longer[0]) > _MOST_VISITS:
+        limit_paths(len(pending), path[-1])
+        if longer.count(longer[0]) > _MOST_VISITS:
             raise EndlessError(path[-1], next(op for op in longer if op.is_access))
         pending += _one_statement_longer(longer)
     return None
