@@ -1,7 +1,7 @@
 """An import brings in declarations, and all of them are checked again in the importer's world."""
 
 import pytest
-from support import check, faults
+from support import assert_proved, assert_refused, check, faults
 
 from rgverify import _limits
 
@@ -120,3 +120,18 @@ def test_an_imported_system_is_no_claim_of_the_importer(project):
 def test_a_contradiction_with_an_import_is_reported_in_the_importer(project):
     report = project('import "a.rg"\n\ninvariant x < 0\nlemma true', a="var x: int invariant x > 0")
     assert faults(report) == {("vacuous", 3)}
+
+
+GUARDED = """import "cas_lock.rg"
+var a: int
+contract mine ==> unchanged(a)
+invariant !locked ==> a == 0
+extend acquire { post a == 0 }
+extend release { pre a == 0 }
+"""
+
+
+def test_an_imported_mid_state_does_not_hide_the_importers_state():
+    assert_proved(GUARDED)
+    report = assert_refused(GUARDED.replace("post a == 0 }", "post a == 1 }  // <- establish"))
+    assert "of cas_lock.rg" in report.failures[0].message

@@ -1,7 +1,7 @@
 """Small shapes whose outcome each model must allow or forbid, and the shipped locks under every model."""
 
 import pytest
-from support import SPECS, assert_proved
+from support import SPECS, assert_proved, check
 
 from rgverify import explore
 
@@ -86,3 +86,18 @@ def test_a_bad_run_shows_which_access_overtook_which(tmp_path):
 def test_one_spec_serves_all_models(lock, memory):
     path = SPECS / f"{lock}.rg"
     assert_proved(path.read_text("utf-8"), path=path, memory=memory)
+
+
+@pytest.mark.parametrize(
+    ("lock", "wait", "spin"),
+    [
+        ("ticket", "await load(serving, acquire) == ticket;", "while load(serving, acquire) != ticket { }"),
+        ("clh_arm", "await prev->status == Granted;", "while prev->status != Granted { fence(acquire); }"),
+    ],
+)
+def test_a_spin_loop_is_an_await(lock, wait, spin):
+    text = (SPECS / f"{lock}.rg").read_text("utf-8")
+    assert wait in text
+    assert_proved(text.replace(wait, spin), memory="arm")
+    unordered = text.replace(wait, spin).replace("load(serving, acquire)", "serving").replace("fence(full);", "", 1)
+    assert [v.kind for v in check(unordered, memory="arm", explores=True).violations] == ["lock"]

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterable, Mapping
 
-from rgverify.infer.facts import LARGEST, can_be_said, is_private, split
+from rgverify.infer.facts import LARGEST, can_be_said, outlasts_a_mid_state, split
 from rgverify.infer.forward import later_values
 from rgverify.logic.terms import BINDERS, TRUE, Term, Var, for_all, implication, negation, substitute, subterms
 from rgverify.rules.commands import ProcRules
@@ -53,7 +53,9 @@ def wanted_from_later(
         lists: list[list[Term]] = []
         for edge in point.outgoing:
             target = edge.target
-            beyond = [fact for fact in wanted.get(target, ()) if not target.written or is_private(fact, rules)]
+            beyond = [
+                fact for fact in wanted.get(target, ()) if not target.written or outlasts_a_mid_state(fact, rules)
+            ]
             if edge.call and edge.rule == "conseq":
                 lists.append(split(part.term for part in rules.callee(edge.call).pre))
             later = [*stated[target], *beyond]

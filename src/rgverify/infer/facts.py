@@ -93,6 +93,15 @@ def in_terms_of(facts: list[Term], wanted: frozenset[Var]) -> list[Term]:
     return facts
 
 
+def outlasts_a_mid_state(fact: Term, rules: ProcRules) -> bool:
+    """After a written mid-state, later code knows that and no more of the shared state that it could name.
+
+    An imported proc cannot name its importer's state, and the importer cannot edit its mid-states.
+    """
+    foreign = (clause.term.free for clause in rules.outline.proc.guarantee if clause.keyword == "frame")
+    return is_private(fact, rules) or any(fact.free & variables for variables in foreign)
+
+
 def is_private(fact: Term, rules: ProcRules) -> bool:
     """Whether it speaks of nothing that another thread can change."""
     if fact.op == "select" and isinstance(fact.args[0], Var) and fact.args[0].role == "local":

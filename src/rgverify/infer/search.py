@@ -6,7 +6,16 @@ from typing import NamedTuple
 
 from rgverify.infer import candidates
 from rgverify.infer.backward import wanted_from_later
-from rgverify.infer.facts import LARGEST, can_be_said, in_terms_of, is_private, split, still_used, with_domains
+from rgverify.infer.facts import (
+    LARGEST,
+    can_be_said,
+    in_terms_of,
+    is_private,
+    outlasts_a_mid_state,
+    split,
+    still_used,
+    with_domains,
+)
 from rgverify.infer.forward import forward
 from rgverify.logic.definedness import conditions
 from rgverify.logic.terms import FALSE, Term
@@ -140,8 +149,9 @@ class _Search:
         return [fact for fact in facts if fact in kept or fact in stated]
 
     def may_stand(self, fact: Term, point: Point) -> bool:
-        # After a written mid-state, later code knows that and no more of shared state.
-        if point.written and (fact == FALSE or fact in self.written[point] or not is_private(fact, self.rules)):
+        if point.written and (
+            fact == FALSE or fact in self.written[point] or not outlasts_a_mid_state(fact, self.rules)
+        ):
             return False
         return can_be_said(fact, point)
 
@@ -174,14 +184,13 @@ class _Search:
         """The obligations that richer mid-states could help."""
         rules, found = self.rules, []
         for edge in rules.outline.edges:
-            if any(not p.written or self.has_private_state(p) for p in edge.sources if p.role != "pre") or edge.call:
+            if any(not p.written or self.may_learn_more(p) for p in edge.sources if p.role != "pre") or edge.call:
                 premises = rules.premises(edge)
                 found += [*rules.demands(edge, premises), *rules.establishes(edge, premises)]
         for point in self.points:
-            found += (
-                rules.holds(point) if point.written and (self.has_private_state(point) or point.strand.branch) else ()
-            )
+            found += rules.holds(point) if point.written and (self.may_learn_more(point) or point.strand.branch) else ()
         return found
 
-    def has_private_state(self, point: Point) -> bool:
-        return bool(point.scope or self.found.get(point))
+    def may_learn_more(self, point: Point) -> bool:
+        is_imported = any(clause.keyword == "frame" for clause in self.rules.outline.proc.guarantee)
+        return bool(point.scope or self.found.get(point) or is_imported)

@@ -51,7 +51,7 @@ def list_reorderings(program: Program, model: Model, proc: Proc) -> Listing:
             pair = Pair(_action(model, earlier), _action(model, later), is_free, why)
             if _belongs_here(earlier, later, is_free) and (is_free or pair[:2] not in pairs):
                 pairs[pair[:2]] = pair
-    ordered = sorted(pairs.values(), key=lambda pair: not pair.may_reorder)
+    ordered = sorted(pairs.values(), key=lambda p: (not p.may_reorder, p.earlier.span.start, p.later.span.start))
     return Listing(proc, ordered, _form(model, proc.body, graph, free))
 
 

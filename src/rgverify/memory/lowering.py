@@ -124,6 +124,14 @@ class _Lowering:
                         self.block(arm, within)
                         ends += split.tails
                     split.tails = list(dict.fromkeys(ends))
+            case model.While(test=Term() as test) if all(
+                isinstance(s, model.Assert | model.Fence) for s in statement.body
+            ):
+                # A spin loop is an `await`. A fence in it orders nothing in the runs that pass at once.
+                start = self.begin(statement, within)
+                split.tails, passed = self.test(test, within)
+                split.emit(Op("retry", split.unit)).following.append(start)
+                split.tails = passed
             case model.While():
                 self.loop(statement, within)
             case model.Fence():

@@ -246,7 +246,8 @@ class Expressions:
         if op == "number" or (op == "negate" and args[0].op == "number"):
             value = int(expr.text) if op == "number" else -int(args[0].text)
             if hint and hint.bits and not 0 <= value < 1 << hint.bits:
-                self.reject(span, f"{value} does not fit `{hint}`", f"`{hint}` holds 0 to {(1 << hint.bits) - 1}")
+                help = f"`{hint}` holds 0 to {(1 << hint.bits) - 1}; write `{hint}({value})` to wrap it"
+                self.reject(span, f"{value} does not fit `{hint}`", help)
             return Term("literal", (), hint if hint and hint.bits else INT, value, span)
         parts, type_ = self.together(args, context, hint)
         if type_.kind == "set" and op in _SET_OPERATIONS:

@@ -19,12 +19,15 @@ if TYPE_CHECKING:
 UPDATES = {"swap": 1, "fetch_add": 1, "cmpxchg": 2, "cas": 2}
 _ON_LISTS = ("hd", "tl", "last", "butlast", "distinct")
 NAMES = (*_ON_LISTS, *UPDATES, "len", "card", "index", "injective", "unchanged", "thread_count", "load")
-_HABITS = {
+HABITS = {
     "old": "write a prime for the later state, as in `x' == x`, in a rely or guarantee",
     "head": "write `hd`",
     "tail": "write `tl`",
     "length": "write `len`",
     "size": "write `len` for a list and `card` for a set",
+    **dict.fromkeys(("xchg", "exchange", "atomic_exchange"), "write `swap`"),
+    **dict.fromkeys(("fetch_sub", "atomic_fetch_sub"), "write `fetch_add(x, -n)`"),
+    **dict.fromkeys(("smp_mb", "mfence", "dmb", "atomic_thread_fence"), "write `fence(full);`, or a weaker fence"),
     "store": "`store` is a statement",
     "fence": "`fence` is a statement",
 }
@@ -86,7 +89,7 @@ def built_in(checker: Expressions, call: Expr, context: Context, hint: Type | No
         if struct.kind == "struct":
             fields = checker.arguments(call, struct.args, [context] * len(args))
             return Term("record", tuple(fields), struct, span=span)
-    help = _HABITS.get(name) or symbols.suggest(name, [*symbols.callables, *NAMES])
+    help = HABITS.get(name) or symbols.suggest(name, [*symbols.callables, *NAMES])
     if name in symbols.values or name in context.names:
         help = f"`{name}` is a value; a map or list is indexed as `{name}[k]`"
     checker.reject(span, f"unknown function `{name}`", help)

@@ -14,7 +14,7 @@ from rgverify.program import model
 from rgverify.program.context import ASSERTION, GHOST_CODE, REAL_CODE, RELATION, Context
 from rgverify.program.expressions import Expressions
 from rgverify.program.footprint import targets
-from rgverify.program.functions import UPDATES, split_order
+from rgverify.program.functions import HABITS, UPDATES, split_order
 from rgverify.program.symbols import RejectedError, each
 from rgverify.syntax import tree
 from rgverify.syntax.tree import Expr
@@ -242,7 +242,9 @@ class Statements:
             place = self.place(first.args[0], site)
             effect = model.Assign((place,), (self._value(place, first.args[1], site),), span, order)
         elif not left:
-            help = self.symbols.suggest(first.text, [*self.signatures, *UPDATES, "store", "fence"])
+            help = HABITS.get(first.text) or self.symbols.suggest(
+                first.text, [*self.signatures, *UPDATES, "store", "fence"]
+            )
             if first.text in self.symbols.callables or first.text == "load":
                 self.reject(first.span, f"`{first.text}` gives a value, which is not used here")
             self.reject(first.span, f"unknown proc `{first.text}`", help)

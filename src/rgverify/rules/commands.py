@@ -4,6 +4,7 @@ Every point is stable and every edge leads from its points to the next, which is
 Each `yield` is one premise, and the tests take out each in turn.
 """
 
+import os
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -177,10 +178,14 @@ class ProcRules(AnnotatedProc):
 def _does_not_follow(edge: Edge) -> str:
     source, target = edge.sources[0], edge.target
     what = "postcondition" if target.role == "post" else "loop invariant" if target.where == "loop" else "mid-state"
+    span = source.span if edge.rule == "seq" else edge.span
+    # With `extend`, the clause stands in one file and the code in another.
+    elsewhere = any(clause.span.source is not span.source for clause in target.written)
+    line = f"on line {span.line}" + f" of {os.path.basename(span.source.path)}" * elsewhere
     if edge.rule == "par":
-        origin = f"the branches of the `par` on line {edge.span.line}"
+        origin = f"the branches of the `par` {line}"
     elif edge.rule != "seq":
-        origin = f"the {'call' if edge.call else 'step'} on line {edge.span.line}"
+        origin = f"the {'call' if edge.call else 'step'} {line}"
     else:
-        origin = "the `pre`" if source.role == "pre" else f"the mid-state on line {source.span.line}"
+        origin = "the `pre`" if source.role == "pre" else f"the mid-state {line}"
     return f"this {what} does not follow from {origin}"

@@ -38,7 +38,7 @@ _FOREIGN_TOKENS = {
     "for": "write a loop with `while`",
     "then": "an `if` statement takes braces: `if test { ... }`",
     "assume": "`assume` stands at the top level, about constants; in a proc write `pre` or `await`",
-    "&": "write `&&` for `and`; a place needs no `&`, as in `swap(tail, node)`",
+    "&": "write `&&` for `and`; a place needs no `&`, as in `swap(tail, node)`; for bits use `%` and `/`",
     "|": "write `||` for `or`, and `len(xs)` for a length",
     "#": 'comments start with `//`, and `import "file.rg"` brings in a file',
     "?": "write `if c then a else b`",
@@ -210,7 +210,7 @@ def _equals_sign(s: _Situation, last: Token) -> str:
     line = [t for t in s.before if t.line == last.line and "PRIME" not in s.accepted]
     if "IMPORT" in s.accepted and line and line[0] in ("var", "local", "ghost"):
         return "state has no initial value here; give it in a system's `pre`"
-    if "IMPORT" in s.accepted and line and line[0] == "const":
+    if line and line[0] == "const":
         return "write `const n: int` and `assume n == 4`, or `def n() = 4`"
     if "IMPORT" in s.accepted and line and line[0] == "type":
         return "`type T` declares an opaque type; write `enum` or `struct` for others"
