@@ -60,6 +60,17 @@ def test_says_when_the_result_is_only_explored():
     assert "under `sc` does not hold" in advice.notes[0]
 
 
+def test_with_no_proof_code_that_no_system_runs_keeps_its_orderings():
+    spare = """
+        var locked: bool
+        proc take() { var old := true; while old { old := swap(locked, true, acquire); } }
+        proc give() { store(locked, false, release); }
+        lock unused(take, give) { holds locked }"""
+    advice = advised(MESSAGE + spare, "arm")
+    assert advice.verdict == "clean"
+    assert advice.text.endswith(spare)
+
+
 def test_tells_an_ordering_that_only_the_proof_needs():
     text = """enum Thread { A, B }
         var x, y: int

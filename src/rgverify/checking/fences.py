@@ -8,13 +8,14 @@ from rgverify.checking.options import Options
 from rgverify.diagnostics import Source, input_error, whole_file
 from rgverify.explorer.systems import Exploration
 from rgverify.fences.edits import diff, rewritten
-from rgverify.fences.search import Judges, Need, weakest
+from rgverify.fences.search import Found, Judges, Need, weakest
 from rgverify.fences.sites import Choice, orderings_of, sites_of
 from rgverify.memory.derive import derive_reordering
 from rgverify.memory.models import MODELS
 from rgverify.memory.validity import validate
+from rgverify.program import footprint
 from rgverify.program.declarations import check_program
-from rgverify.program.model import Program
+from rgverify.program.model import Call, Program
 from rgverify.results import Violation
 from rgverify.solver.attempts import Effort
 from rgverify.solver.pool import Pool
@@ -43,7 +44,7 @@ class _Trials:
         self._proofs: dict[object, bool] = {}
 
     def search(self, choice: Choice, thorough: bool) -> tuple[Violation | None, list[Exploration]]:
-        key, options = (tuple(choice.values()), thorough), self.options._replace(progress=None)
+        key, options = (tuple(choice.items()), thorough), self.options._replace(progress=None)
         if key not in self._runs:
             if self.options.progress:
                 self.options.progress("trials", len(self._runs), None)
@@ -57,7 +58,7 @@ class _Trials:
         return self._runs[key]
 
     def proves(self, choice: Choice) -> bool:
-        proof, key = self.proof, tuple(choice.values())
+        proof, key = self.proof, tuple(choice.items())
         if self.holds_under_sc and key not in self._proofs:
             guess = proof.prover.guess
             derivations = derive_reordering(proof.theory, proof.procs, self.options.memory, guess, orderings_of(choice))
@@ -74,6 +75,11 @@ def advise(source: Source, options: Options) -> Advice:
         trials = _Trials(Proof(program, Prover(pool, Effort(options.timeout, options.seed))), options)
         judges = Judges(lambda choice, thorough: trials.search(choice, thorough)[0], trials.proves)
         found = weakest(sites_of(program, MODELS[options.memory]), judges)
+        explored = _with_the_locks_that_run(program)
+        if isinstance(found, Found) and not found.proved and explored.locks != program.locks:
+            # With no proof, nothing judges code that no system runs, so it keeps its orderings.
+            found = weakest(sites_of(explored, MODELS[options.memory]), judges)
+            program = explored
     if isinstance(found, Violation):
         return Advice("failed", source.text, [], [], ["no ordering in this file prevents this run"], found)
     text = rewritten(source, found.choice)
@@ -86,8 +92,16 @@ def advise(source: Source, options: Options) -> Advice:
     return Advice("clean" if ended else "unknown", text, diff(source, text), found.needs, [why, *searched])
 
 
+def _with_the_locks_that_run(program: Program) -> Program:
+    calls = tuple(Call(run.proc, (), (), run.span) for system in program.systems for run in system.runs)
+    running = footprint.callees(program, calls)
+    return program._replace(locks=tuple(lock for lock in program.locks if lock.acquire in running))
+
+
 def _confirm(program: Program, text: str, choice: Choice, options: Options) -> None:
     """Reads the new text back: it must hold just the orderings that were judged."""
-    sites = sites_of(check_program(from_text(text, program.path)), MODELS[options.memory])
+    again = check_program(from_text(text, program.path))
+    judged = tuple(lock for lock in again.locks if lock.name in [other.name for other in program.locks])
+    sites = sites_of(again._replace(locks=judged), MODELS[options.memory])
     read_back = sorted(site.written for site in sites if site.written not in ("relaxed", ""))
     assert read_back == sorted(ordering for ordering in choice.values() if ordering not in ("relaxed", ""))
