@@ -1,8 +1,9 @@
 """What to tell the user about an obligation that is not proved."""
 
+import os
 from collections.abc import Iterator, Sequence
 
-from rgverify.diagnostics import Location
+from rgverify.diagnostics import Location, Span
 from rgverify.infer.losses import missed
 from rgverify.infer.search import Guess, Loss
 from rgverify.logic import places
@@ -55,9 +56,17 @@ def help_for(obligation: Obligation, answer: Answer) -> str:
         where = "callee's `guarantee`" if "promise" in obligation.fault else "caller's `rely`"
         return f"add the clause to the {where}, or state it once at the top level"
     if written := [p for p in premises.points if p.written and p.role != "pre"]:
-        line = written[0].written[0].span.line
-        return f"of shared state, only the invariant and the mid-state on line {line} are known here; add to them"
+        span = written[0].written[0].span
+        known = f"of shared state, only the invariant and the mid-state on {_line(span, obligation)} are known here"
+        if span.source is obligation.span.source:
+            return f"{known}; add to them"
+        return f"{known}; to leave that file as it is, state the fact in an invariant"
     return "say more in the `pre` or the invariant, or write an `assert` before the step"
+
+
+def _line(span: Span, obligation: Obligation) -> str:
+    elsewhere = "" if span.source is obligation.span.source else f" of {os.path.basename(span.source.path)}"
+    return f"line {span.line}{elsewhere}"
 
 
 def _protect(disturbed: Sequence[Term], cause: str) -> str:
@@ -78,13 +87,13 @@ def lost_facts(obligation: Obligation, losses: Sequence[Loss], guess: Guess) -> 
     holes = [point for point in obligation.premises.points if point.role in ("hole", "call")]
     if holes and (loss := missed(obligation, losses, guess)):
         point, edge = loss.point, loss.point.incoming[0]
-        when = f"at line {point.span.line}"
+        when = f"at {_line(point.span, obligation)}"
         if len(point.incoming) == 1 and edge.rule in ("asgn", "spin-loop", "return"):
-            when = f"after `{' '.join(edge.span.text.split())}` on line {edge.span.line}"
+            when = f"after `{edge.span.text}` on {_line(edge.span, obligation)}"
         elif len(point.incoming) == 1 and edge.rule in ("if", "while"):
-            when = f"after the test on line {edge.span.line}"
+            when = f"after the test on {_line(edge.span, obligation)}"
         cause = loss.obligation.premises.cause
         yield f"no mid-state was found: `{loss.fact!r}` holds {when}, but {cause} can falsify it"
     elif holes and holes[0].role == "hole":
         where = "an `invariant` on the loop" if holes[0].where == "loop" else "an `assert`"
-        yield f"the mid-state found at line {holes[0].span.line} does not imply it; {where} there can say more"
+        yield f"the mid-state found at {_line(holes[0].span, obligation)} does not imply it; {where} there can say more"

@@ -1,5 +1,6 @@
 """Says in words what a verdict is about, and what it rests on."""
 
+import os
 from collections.abc import Iterator
 
 from rgverify.program.model import Program
@@ -28,7 +29,11 @@ def claims(program: Program, memory: str) -> Iterator[str]:
         names = ", ".join(program.procs)
         yield f"proc{'s' * (len(program.procs) > 1)} {names}: post and guarantee, given pre and rely{under_sc}"
     for lemma in program.lemmas:
-        yield f"lemma {lemma.label or f'on line {lemma.span.line}'}{under_sc}"
+        source = lemma.span.source
+        place = f"on line {lemma.span.line}" + (
+            "" if source is program.sources[-1] else f" of {os.path.basename(source.path)}"
+        )
+        yield f"lemma {lemma.label or place}{under_sc}"
 
 
 def assumptions(program: Program, memory: str) -> Iterator[str]:
