@@ -244,3 +244,10 @@ def test_what_no_instruction_can_do_is_an_error_that_names_the_line_and_the_mode
         assert error.line == 4
         assert f"`{memory}`" in error.message
         assert words in error.message
+
+
+@pytest.mark.parametrize(("memory", "rule"), [("paper", "each access has one location"), ("arm", "single accesses")])
+def test_a_whole_map_is_no_location(memory, rule):
+    text = "var m, n: map<int, int>\nproc p() { m := n; }\nsystem s { run *: p(); }"
+    (error,) = check(text, memory=memory).errors
+    assert (error.line, error.message.endswith(f"{rule}, and `n` is a whole map")) == (2, True)

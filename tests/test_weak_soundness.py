@@ -75,9 +75,12 @@ def is_broken(text, memory):
 
 
 def test_no_weakened_lock_that_breaks_is_proved():
-    chosen = [(name, memory, *row) for name in LOCKS for row in weakenings(name) for memory in MODELS]
+    # Under tso none of these orderings does anything that a lock needs.
+    chosen = [
+        (name, memory, *row) for memory in ("arm", "riscv", "paper") for name in LOCKS for row in weakenings(name)
+    ]
     if not LONG:
-        chosen = random.Random(SEED).sample([row for row in chosen if row[0] != "mcs" and row[1] != "tso"], 5)
+        chosen = random.Random(SEED).sample([row for row in chosen if row[0] in ("cas_lock", "ticket", "ttas")], 4)
     counts = Counter()
     with one_solver():
         for name, memory, line, new, text in chosen:

@@ -76,7 +76,8 @@ class Splitter:
         return self._put(self._temporaries(value.type), value, *after)
 
     def _refuse(self, what: str, term: Term) -> NoReturn:
-        message = f"under `{self.model.name}` code is split into single accesses, and {what}"
+        rule = "each access has one location" if self.model.whole_statements else "code is split into single accesses"
+        message = f"under `{self.model.name}` {rule}, and {what}"
         raise input_error(term.span or self.unit.span, message, "access one place at a time")
 
     def is_register(self, place: Term) -> bool:
