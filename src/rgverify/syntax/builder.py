@@ -1,16 +1,13 @@
-"""Turns Lark's parse tree into the syntax tree."""
+"""Turns the parse tree into the syntax tree."""
 
 import re
 from collections.abc import Iterator
 
-from lark import Token, Tree
-
 from rgverify import _limits
 from rgverify.diagnostics import Source, Span, input_error
 from rgverify.syntax import tree
+from rgverify.syntax.automaton import Node, Token
 from rgverify.syntax.tree import Binder, Clause, Expr, Name, Statement
-
-Node = Tree[Token]
 
 _SPELLINGS = {
     "≠": "!=", "≤": "<=", "≥": ">=", "∈": "in", "∉": "!in", "−": "-", "¬": "!", "∀": "forall", "∃": "exists",
@@ -20,15 +17,15 @@ _NUMBER = re.compile(r"[0-9]+(_[0-9]+)*|0[xX](_?[0-9a-fA-F])+|0[bB](_?[01])+")
 
 
 def _nodes(node: Node, *kinds: str) -> list[Node]:
-    return [c for c in node.children if isinstance(c, Tree) and (not kinds or c.data in kinds)]
+    return [c for c in node.children if isinstance(c, Node) and (not kinds or c.kind in kinds)]
 
 
 def _words(node: Node) -> list[str]:
-    return [_SPELLINGS.get(c, str(c)) for c in node.children if isinstance(c, Token)]
+    return [_SPELLINGS.get(c.text, c.text) for c in node.children if isinstance(c, Token)]
 
 
 def _edge_token(node: Node | Token, side: int) -> Token:
-    while isinstance(node, Tree):
+    while isinstance(node, Node):
         children = node.children if side == 0 else reversed(node.children)
         node = next(c for c in children if isinstance(c, Token) or c.children)
     return node
@@ -42,10 +39,10 @@ class Builder:
         return tree.File(self.source, tuple(map(self.declaration, _nodes(node))))
 
     def span(self, node: Node | Token) -> Span:
-        return Span(self.source, _edge_token(node, 0).start_pos or 0, _edge_token(node, -1).end_pos or 0)
+        return Span(self.source, _edge_token(node, 0).start, _edge_token(node, -1).end)
 
     def name(self, node: Node) -> Name:
-        return Name(str(node.children[0]), self.span(node))
+        return Name(_edge_token(node, 0).text, self.span(node))
 
     def deeper(self, depth: int, node: Node, levels: int = 1) -> int:
         if depth + levels > _limits.NESTING:
@@ -57,7 +54,7 @@ class Builder:
     def declaration(self, node: Node) -> tree.Declaration:
         words, parts = _words(node), _nodes(node)
         names = [self.name(n) for n in _nodes(node, "name")]
-        match node.data:
+        match node.kind:
             case "import_decl":
                 return tree.Import(words[1][1:-1], self.span(node))
             case "enum_decl" | "type_decl":
@@ -75,7 +72,7 @@ class Builder:
             case "extend_decl":
                 return tree.Extend(names[0], self.clauses(parts[1]))
         head = self.span(node).to(names[0].span)
-        match node.data:
+        match node.kind:
             case "proc_decl":
                 results = tuple(b for n in _nodes(node, "returns") for b in self.parameters(_nodes(n)[0]))
                 clauses, block = self.clauses(parts[-2]), self.block(parts[-1], 0)
@@ -119,7 +116,7 @@ class Builder:
 
     def statement(self, node: Node, depth: int) -> Statement:
         parts, span, words = _nodes(node), self.span(node), _words(node)
-        match node.data:
+        match node.kind:
             case "assign" | "declare":
                 return self.assignment(node)
             case "call":
@@ -130,7 +127,7 @@ class Builder:
                 return Statement("assert", span, clauses=(self.clause(node),))
             case "if_stmt":
                 otherwise: tuple[Statement, ...] = ()
-                if len(parts) == 3 and parts[2].data == "block":
+                if len(parts) == 3 and parts[2].kind == "block":
                     otherwise = self.block(parts[2], depth)
                 elif len(parts) == 3:
                     otherwise = (self.statement(parts[2], self.deeper(depth, node)),)
@@ -146,7 +143,7 @@ class Builder:
                 keywords = [c for c in node.children if isinstance(c, Token)]
                 branches = [self.branch(k, b, depth) for k, b in zip(keywords, parts, strict=True)]
                 return Statement("par", self.span(keywords[0]), body=tuple(branches))
-        raise AssertionError(node.data)
+        raise AssertionError(node.kind)
 
     def branch(self, keyword: Token, node: Node, depth: int) -> Statement:
         clauses, block = _nodes(node)
@@ -158,17 +155,17 @@ class Builder:
         right: list[Node] = []
         side = left
         for child in node.children:
-            if isinstance(child, Tree):
+            if isinstance(child, Node):
                 side.append(child)
-            elif child.type == "ASSIGN":
+            elif child.kind == "ASSIGN":
                 side = right
         values = tuple(self.expr(n, 0) for n in right)
-        if node.data == "assign":
+        if node.kind == "assign":
             return Statement("assign", self.span(node), tuple(self.expr(n, 0) for n in left), values)
         # A type belongs to all the names back to the type before it.
         binders, type_, ghost = [], None, _words(node)[0] == "ghost"
         for part in reversed(left):
-            if part.data == "name":
+            if part.kind == "name":
                 binders.append(Binder(self.name(part), type_, ghost=ghost))
             else:
                 type_ = self.type(_nodes(part)[0], 0)
@@ -180,12 +177,12 @@ class Builder:
 
     def expr(self, node: Node, depth: int) -> Expr:
         depth = self.deeper(depth, node)
-        kind, parts, span = str(node.data), _nodes(node), self.span(node)
+        kind, parts, span = node.kind, _nodes(node), self.span(node)
         match kind:
             case "name":
-                return Expr("name", (), span, str(node.children[0]))
+                return Expr("name", (), span, _edge_token(node, 0).text)
             case "literal":
-                return self.literal(str(node.children[0]), span)
+                return self.literal(_edge_token(node, 0).text, span)
             case "parenthesised":
                 return self.expr(parts[0], depth)
             case "application":
@@ -211,7 +208,7 @@ class Builder:
 
     def binary(self, node: Node, depth: int) -> Expr:
         parts = _nodes(node)
-        if node.data == "implication":
+        if node.kind == "implication":
             result = self.expr(parts[-1], depth)
             for part in reversed(parts[:-1]):
                 result = Expr("==>", (self.expr(part, depth), result), self.span(part).to(self.span(node)))
@@ -219,13 +216,13 @@ class Builder:
         result = self.expr(parts[0], depth)
         for word, part in zip(_words(node), parts[1:], strict=True):
             span = self.span(node).to(self.span(part))
-            result = Expr(_CONNECTIVES.get(node.data, word), (result, self.expr(part, depth)), span)
+            result = Expr(_CONNECTIVES.get(node.kind, word), (result, self.expr(part, depth)), span)
         return result
 
     def binders(self, node: Node, depth: int) -> Iterator[Binder]:
         *names, domain = _nodes(node)
         for name in names:
-            if domain.data == "type":
+            if domain.kind == "type":
                 yield Binder(self.name(name), self.type(domain, depth))
             else:
                 yield Binder(self.name(name), None, self.expr(domain, depth))

@@ -3,13 +3,11 @@
 import itertools
 import re
 
-from lark import Token, Tree, UnexpectedInput
-
 from rgverify import _limits
 from rgverify.diagnostics import Diagnostic, InputError, Source, Span, input_error
 from rgverify.syntax import tree
 from rgverify.syntax.builder import Builder
-from rgverify.syntax.tables import lalr_parser
+from rgverify.syntax.tables import automaton, lalr_parser
 
 _MOST_ERRORS = 20
 _COMMENT = r"//[^\n]*|/\*[\s\S]*?(?:\*/|\Z)"
@@ -21,22 +19,28 @@ _DECLARATION_START = _COMMENT + (
 
 def parse_source(source: Source) -> tree.File:
     _check_length(source)
+    if (parsed := automaton().parse(source.text)) is None:
+        raise InputError(_syntax_errors(source))
+    return Builder(source).file(parsed)
+
+
+def _syntax_errors(source: Source) -> list[Diagnostic]:
+    from lark import UnexpectedInput
+
+    from rgverify.syntax.hints import explain
+
     errors: list[Diagnostic] = []
     start: int | None = 0
     while start is not None and len(errors) < _MOST_ERRORS:
         try:
-            parsed: Tree[Token] = lalr_parser().parse(" " * start + source.text[start:])
+            lalr_parser().parse(" " * start + source.text[start:])
+            break
         except UnexpectedInput as problem:
-            from rgverify.syntax.hints import explain
-
             error, offset = explain(problem, source, start)
             errors.append(error)
             start = _next_declaration(source.text, start, offset)
-        else:
-            if not errors:
-                return Builder(source).file(parsed)
-            break
-    raise InputError(errors)
+    assert errors, "Lark accepts a text that its tables refuse"
+    return errors
 
 
 def _check_length(source: Source) -> None:
