@@ -109,11 +109,13 @@ def list_obligations(source: Source, options: Options) -> tuple[results.Report, 
 
 
 def check(source: Source, options: Options) -> results.Report:
-    program = check_program(source)
-    if options.cross_check:
-        cross_check.second_solver(source.path)
-    cache = ProofCache(source.path) if options.cache else None
     with Pool(z3_installation()[1], options.jobs) as pool:
+        if options.executor is None:
+            pool.warm_up()
+        program = check_program(source)
+        if options.cross_check:
+            cross_check.second_solver(source.path)
+        cache = ProofCache(source.path) if options.cache else None
         proof = Proof(program, _prover(pool, cache, options), options.memory)
         everything = proof.obligations
         chosen = _selected(everything, options)

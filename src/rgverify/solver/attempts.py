@@ -77,9 +77,9 @@ def decide_alone(groups: Sequence[Sequence[Query]], effort: Effort) -> list[Answ
         process.close()
 
 
-def _start(effort: Effort, style: int = 0, attempt: int = 0) -> str:
+def _start(effort: Effort, style: int = 0, attempt: int = 0, reset: bool = True) -> str:
     options = {**_DEFAULTS, **_STYLES[style], "smt.random_seed": (effort.seed + attempt) % 2**31, "rlimit": 0}
-    return "(reset)" + "".join(f"(set-option :{name} {value})" for name, value in options.items())
+    return "(reset)" * reset + "".join(f"(set-option :{name} {value})" for name, value in options.items())
 
 
 def _check(work: int, seconds: float) -> str:
@@ -98,12 +98,17 @@ def _answer(query: Query, said: str, effort: Effort) -> Answer | None:
     return Answer("unknown") if effort.guess and said == "sat" else None
 
 
-def first_attempt(process: SolverProcess, groups: Sequence[Sequence[Query]], effort: Effort) -> list[Answer | None]:
-    """One quick try at each query. Those of a group have the same facts, which are stated once."""
+def first_attempt(
+    process: SolverProcess, groups: Sequence[Sequence[Query]], effort: Effort, reset: bool = True
+) -> list[Answer | None]:
+    """One quick try at each query. Those of a group have the same facts, which are stated once.
+
+    It pops all that it states, so one first attempt may follow another without a `reset`.
+    """
     queries = [query for group in groups for query in group]
     if not effort.share or not queries:
         return [None] * len(queries)
-    text, deadline = [_start(effort)], time.monotonic() + min(effort.timeout / 2, 10)
+    text, deadline = [_start(effort, reset=reset)], time.monotonic() + min(effort.timeout / 2, 10)
     try:
         for group in groups:
             definitions, facts = group[0].premises.definitions, group[0].facts
@@ -122,7 +127,9 @@ def first_attempt(process: SolverProcess, groups: Sequence[Sequence[Query]], eff
         if effort.guess and said[position] == "sat" and not query.is_whole:
             again.setdefault(query.premises, []).append(position)
     whole = [[queries[position].whole() for position in positions] for positions in again.values()]
-    for position, answer in zip(itertools.chain(*again.values()), first_attempt(process, whole, effort), strict=True):
+    for position, answer in zip(
+        itertools.chain(*again.values()), first_attempt(process, whole, effort, reset), strict=True
+    ):
         answers[position] = answer
     return answers
 

@@ -25,6 +25,11 @@ class Pool:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def warm_up(self) -> None:
+        """Even a small proof has work for two."""
+        for process in self._processes[:2]:
+            process.warm_up()
+
     def close(self) -> None:
         for process in self._processes:
             process.close()

@@ -12,8 +12,13 @@ from functools import cache
 from pathlib import Path
 
 _END = "end-of-answer"
-# Z3 frees and allocates its tables anew at each `(reset)`. This keeps glibc from handing the pages back in between.
-_MALLOC = {"MALLOC_TRIM_THRESHOLD_": str(64 << 20), "MALLOC_MMAP_THRESHOLD_": str(32 << 20)}
+# Z3 frees and allocates its tables anew at each `(reset)`. This keeps glibc from handing the pages back in between,
+# and has it ask for huge ones, which spares thousands of page faults.
+_MALLOC = {
+    "MALLOC_TRIM_THRESHOLD_": str(64 << 20),
+    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
+    "GLIBC_TUNABLES": "glibc.malloc.hugetlb=1",
+}
 
 
 class NoAnswerError(Exception):
@@ -68,6 +73,13 @@ class SolverProcess:
                 except OSError as problem:
                     raise NoAnswerError(f"the solver did not start: {problem}") from None
             return self._process
+
+    def warm_up(self) -> None:
+        """Has the solver set itself up while the caller does other work. If it cannot, `ask` will say so."""
+        with contextlib.suppress(NoAnswerError, OSError):
+            if self._process is None and (pipe := self.start().stdin):
+                pipe.write(b"(push)(pop)\n")
+                pipe.flush()
 
     def ask(self, commands: str, deadline: float) -> str:
         """What the solver prints for the commands. `deadline` is on the monotonic clock."""

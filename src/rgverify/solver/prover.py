@@ -11,7 +11,7 @@ from rgverify.solver.cache import ProofCache
 from rgverify.solver.pool import Pool
 from rgverify.solver.process import SolverProcess
 from rgverify.solver.query import Digests, Query
-from rgverify.solver.shortcuts import SHORTCUTS, Knowledge
+from rgverify.solver.shortcuts import SHORTCUTS, Knowledge, merged
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -36,6 +36,7 @@ class Prover:
         self._digests = Digests()
         self._answers: dict[str, Answer] = {}
         self._doubted: set[str] = set()
+        self._last_was_one_batch = False
 
     def guess(self, obligations: Sequence[Obligation]) -> list[bool]:
         """Which are proved with little effort."""
@@ -60,12 +61,21 @@ class Prover:
                 self._answers[digest] = PROVED
             elif digest not in self._answers and not (effort.guess and digest in self._doubted):
                 open_.setdefault(digest, obligation)
+        if "merge" in self._shortcuts and not effort.guess:
+            for obligation in self._met_together([o for o in open_.values() if o.kind == "vacuous"]):
+                self._record(digest := self._digests.of(obligation), PROVED, effort)
+                del open_[digest]
         advance(len(obligations) - len(open_))
         batches = list(self._batches(list(open_.values()), knowledge))
         queries = [query for batch in batches for group in batch for query in group]
         for query, answer in zip(queries, self._decide(batches, queries, effort, advance), strict=True):
             self._record(self._digests.of(query.obligation), answer, effort)
         return [PROVED if d is None else self._answers.get(d, Answer("unknown")) for d in digests]
+
+    def _met_together(self, obligations: list[Obligation]) -> list[Obligation]:
+        groups = merged(obligations)
+        met = self.guess([together for together, _ in groups])
+        return [member for (_, members), is_met in zip(groups, met, strict=True) if is_met for member in members]
 
     def _record(self, digest: str, answer: Answer, effort: Effort) -> None:
         if answer.verdict == "proved" and self._cache:
@@ -104,8 +114,12 @@ class Prover:
                     future.cancel()
             return answers
 
+        # A solver's past sways its search. A lone batch always goes to the first process, so along a run of
+        # them that past is the same for any number of cores, and the costly reset can go.
+        goes_on = "continue" in self._shortcuts and self._last_was_one_batch and len(batches) == 1
+
         def quickly(process: SolverProcess, batch: _Batch) -> list[Answer | None]:
-            found = first_attempt(process, batch, effort)
+            found = first_attempt(process, batch, effort, reset=not goes_on)
             advance(sum(answer is not None for answer in found))
             return found
 
@@ -116,4 +130,6 @@ class Prover:
 
         first = [answer for found in self._pool.map(quickly, batches) for answer in found]
         rest = iter(self._pool.map(thoroughly, [q for q, answer in zip(queries, first, strict=True) if answer is None]))
+        if batches:
+            self._last_was_one_batch = len(batches) == 1 and None not in first
         return [answer or next(rest) for answer in first]

@@ -1,13 +1,17 @@
 """Ways to spare the solver. The tests run with each on and off, and no verdict may change."""
 
+import operator
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 from rgverify.logic.simplify import simplify
 from rgverify.logic.terms import BINDERS, TRUE, Term, Var, equal, is_primed, substitute
-from rgverify.rules.obligation import Fact, Premises
+from rgverify.rules.obligation import Fact, Obligation, Premises
 
 # syntax: settle a goal that is a hypothesis. slice: drop unrelated hypotheses. share: solve goals together.
-SHORTCUTS = frozenset({"syntax", "slice", "share"})
+# merge: find one state for the premises of several vacuity checks. continue: go on without resetting the solver.
+SHORTCUTS = frozenset({"syntax", "slice", "share", "merge", "continue"})
+_FEWEST_MERGED = 4
 _LARGEST_INLINED = 200
 
 
@@ -20,6 +24,8 @@ class Knowledge:
 
     def __init__(self, premises: Premises) -> None:
         self.premises = premises
+        # Goals share their parts: in a long conjunction, each part guards all that follow.
+        self._left_alone: set[Term] = set()
 
     @cached_property
     def _known(self) -> dict[Term, None]:
@@ -52,10 +58,13 @@ class Knowledge:
     def _rewritten(self, term: Term) -> Term:
         if (same := self._equals.get(term)) is not None:
             return same
-        if term.op in BINDERS and term.value in self._free:
+        if not term.args or term in self._left_alone or (term.op in BINDERS and term.value in self._free):
             return term
         args = tuple([self._rewritten(arg) for arg in term.args])
-        return term if all(a is b for a, b in zip(args, term.args, strict=True)) else term.with_args(args)
+        if any(map(operator.is_not, args, term.args)):
+            return term.with_args(args)
+        self._left_alone.add(term)
+        return term
 
     @cached_property
     def _free(self) -> frozenset[Var]:
@@ -81,6 +90,33 @@ class Knowledge:
 
     def facts_within(self, cluster: frozenset[str]) -> tuple[Fact, ...]:
         return tuple(f for f in self.premises.facts if all(v.key in cluster or _names_a_thread(v) for v in f.term.free))
+
+
+def merged(vacuity_checks: Sequence[Obligation]) -> list[tuple[Obligation, list[Obligation]]]:
+    """Checks that each hold all the facts of several given ones. What meets such a check meets all of those.
+
+    Each check states the whole invariant, so one by one they cost the square of the number of locks in a file.
+    Two go together if they differ in facts about different variables, since those seldom clash.
+    """
+    groups: list[tuple[dict[Term, Fact], list[Obligation]]] = []
+    for check in (check for check in vacuity_checks if not check.premises.definitions):
+        own = {fact.term: fact for fact in check.premises.facts}
+        for facts, members in groups:
+            if _variables(own.keys() - facts).isdisjoint(_variables(facts.keys() - own)):
+                facts.update(own)
+                members.append(check)
+                break
+        else:
+            groups.append((own, [check]))
+    return [
+        (members[0]._replace(premises=Premises(facts.values())), members)
+        for facts, members in groups
+        if len(members) >= _FEWEST_MERGED
+    ]
+
+
+def _variables(terms: Iterable[Term]) -> set[str]:
+    return {v.key for term in terms for v in term.free if not _names_a_thread(v)}
 
 
 def _names_a_thread(variable: Var) -> bool:
