@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import pickle
 import signal
 import subprocess
 import sys
@@ -62,6 +63,27 @@ def test_the_caller_does_the_work_of_workers_that_die(monkeypatch, checked_here,
     monkeypatch.setattr(sys, "executable", python)
     suite = rgverify.verify_all(MIXED, jobs=2)
     assert checked_here == list(MIXED) and suite == rgverify.verify_all(MIXED, jobs=1)
+
+
+def test_a_python_that_talks_as_it_starts_still_serves(monkeypatch, checked_here):
+    write({**MIXED, "site/sitecustomize.py": "print('Xylophones', end='', flush=True)"})
+    monkeypatch.syspath_prepend(os.path.abspath("site"))
+    suite = rgverify.verify_all(MIXED, jobs=2, cache=False)
+    assert checked_here == [] and suite == rgverify.verify_all(MIXED, jobs=1)
+
+
+def test_a_worker_that_is_out_of_step_is_not_believed(monkeypatch, checked_here):
+    failures, load = [ValueError()], pickle.load
+
+    def load_but_once(stream):
+        with contextlib.suppress(IndexError):
+            raise failures.pop()
+        return load(stream)
+
+    write(MIXED)
+    monkeypatch.setattr(pickle, "load", load_but_once)
+    suite = rgverify.verify_all(MIXED, jobs=2, cache=False)
+    assert checked_here and suite == rgverify.verify_all(MIXED, jobs=1)
 
 
 def test_a_file_that_is_saved_during_the_run_is_judged_as_it_is_now():

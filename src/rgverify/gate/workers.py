@@ -23,6 +23,7 @@ from rgverify.results import Report
 
 # A worker sends any number of counts for a file, and then its outcome. None means that it has none to give.
 _Message = tuple[str, int, int | None] | Report | InputError | None
+_READY = "rgverify worker ready"
 _SECONDS_TO_STOP = 5
 
 
@@ -69,20 +70,23 @@ class Workers:
                 process.wait()
 
     def _feed(self, process: "subprocess.Popen[bytes]", solvers: int) -> None:
-        """Once a worker has died, each file that falls to it is left to the caller."""
+        """A worker that has failed once may be out of step, so each later file of its is left to the caller."""
         assert process.stdin and process.stdout
         options = self._options._replace(jobs=solvers, progress=None)
         with contextlib.suppress(IndexError, OSError), process.stdin, process.stdout:
+            # Python's start-up may have printed something first.
+            is_sound = any(line.rstrip().endswith(_READY.encode()) for line in process.stdout)
             while True:
                 source = self._pending.popleft()
-                messages = self._messages[source.path, source.text]
+                messages, message = self._messages[source.path, source.text], None
                 try:
-                    pickle.dump((source, options), process.stdin)
-                    process.stdin.flush()
-                    while isinstance(message := pickle.load(process.stdout), tuple):
-                        messages.put(message)
+                    if is_sound:
+                        pickle.dump((source, options), process.stdin)
+                        process.stdin.flush()
+                        while isinstance(message := pickle.load(process.stdout), tuple):
+                            messages.put(message)
                 except Exception:
-                    message = None
+                    is_sound, message = False, None
                 messages.put(message)
 
     def report(self, source: Source) -> Report | None:
@@ -108,6 +112,7 @@ def _serve() -> None:
     gc.set_threshold(100_000)
     from rgverify.checking.check import check
 
+    print(_READY, flush=True)
     lock = threading.Lock()
 
     def send(message: _Message) -> None:
