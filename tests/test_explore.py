@@ -114,7 +114,8 @@ BAD = {
         system s pre !a && !b { run A: p(); run B: q(); }""",
     "a spin that writes what is there": """
         var locked: bool
-        proc p() { var old := true; while old { old := swap(locked, true); } }  // <- deadlock
+        proc p() { var old := true;
+          while old { old := swap(locked, true); } }  // <- deadlock
         system s pre !locked { run *: p(); }""",
 }  # fmt: skip
 

@@ -82,6 +82,7 @@ def test_tells_an_ordering_that_only_the_proof_needs():
     advice = advised(text, "arm")
     assert advice.verdict == "proved"
     assert [(need.site.span.line, need.ordering, need.run) for need in advice.needs] == [(4, "release", None)]
+    assert "only that no step is undefined" in advice.notes[0]
 
 
 def test_no_ordering_mends_code_that_is_wrong_in_order():

@@ -1,5 +1,6 @@
 """Places in the source, and messages about them."""
 
+import os
 from bisect import bisect_right
 from collections.abc import Iterable
 from functools import cached_property
@@ -40,6 +41,11 @@ class Location(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.path}:{self.line}:{self.column}"
+
+
+def line_within(location: Location, path: str) -> str:
+    """The line's number, for a reader who is looking at `path`: with its file, if that is another."""
+    return str(location.line) if location.path == path else f"{os.path.basename(location.path)}:{location.line}"
 
 
 class Span(NamedTuple):

@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Callable, Sequence
 
 from rgverify import results
-from rgverify.checking import advice, claims, weak, cross_check
+from rgverify.checking import advice, claims, cross_check, weak
 from rgverify.checking.options import Options
 from rgverify.diagnostics import Source, input_error, whole_file
 from rgverify.infer import display
@@ -82,6 +82,7 @@ class Proof:
             warnings=(*program.warnings, *late_join_warnings(program)),
             claims=tuple(claims.claims(program, memory)),
             assumptions=tuple(claims.assumptions(program, memory)),
+            notes=tuple(claims.at_stake(program, memory)),
             derivations=tuple(map(_public, self.derivations)),
             mid_states=self.mid_states(),
             sources={source.path: source.text for source in program.sources},

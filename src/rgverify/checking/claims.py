@@ -44,3 +44,10 @@ def assumptions(program: Program, memory: str) -> Iterator[str]:
     for system in program.systems:
         outside = "that its environment keeps its rely" if system.rely else "that nothing else changes its state"
         yield f"that system {system.name} starts in its pre, and {outside}"
+
+
+def at_stake(program: Program, memory: str) -> list[str]:
+    """A warning for a file whose claims are all ones that a weak model leaves out."""
+    if memory == "sc" or program.locks or any(system.post for system in program.systems):
+        return []
+    return [f"under {memory} this file claims only that no step is undefined; add a `lock`, or a `post` to a system"]

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from rgverify.checking import runs
 from rgverify.checking.check import Proof
+from rgverify.checking.claims import at_stake
 from rgverify.checking.options import Options
 from rgverify.diagnostics import Source, input_error, whole_file
 from rgverify.explorer.systems import Exploration
@@ -85,11 +86,17 @@ def advise(source: Source, options: Options) -> Advice:
     text = rewritten(source, found.choice)
     _confirm(program, text, found.choice, options)
     if found.proved:
-        return Advice("proved", text, diff(source, text), found.needs, [])
+        return Advice("proved", text, diff(source, text), found.needs, at_stake(program, options.memory))
     explorations = trials.search(found.choice, True)[1]
     searched, ended = [e.bounds for e in explorations], all(e.exhausted for e in explorations[: len(program.systems)])
     why = "a pair of accesses is beyond the proof" if trials.holds_under_sc else "the proof under `sc` does not hold"
-    return Advice("clean" if ended else "unknown", text, diff(source, text), found.needs, [why, *searched])
+    return Advice(
+        "clean" if ended else "unknown",
+        text,
+        diff(source, text),
+        found.needs,
+        [why, *searched, *at_stake(program, options.memory)],
+    )
 
 
 def _with_the_locks_that_run(program: Program) -> Program:

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
-from rgverify.diagnostics import Span
+from rgverify.diagnostics import Span, line_within
 from rgverify.results import TraceStep, Violation
 
 State = Any
@@ -106,8 +106,19 @@ class Search:
     def _deadlock(self, state: State) -> Iterator[Fault]:
         waiting = self.machine.waiting(state) if "deadlock" not in self.found else []
         if waiting and all(self._waits_for_ever(state, thread) for thread, _ in waiting):
-            who = ", ".join(f"{self.machine.threads[thread]} on line {span.line}" for thread, span in waiting)
-            yield Fault("deadlock", waiting[0][1], f"every unfinished thread waits for ever: {who}")
+            spans = [self._spins_at(state, thread) or span for thread, span in waiting]
+            names = [self.machine.threads[thread] for thread, _ in waiting]
+            places = [line_within(span.location, spans[0].source.path) for span in spans]
+            who = ", ".join(f"{name} on line {place}" for name, place in zip(names, places, strict=True))
+            yield Fault("deadlock", spans[0], f"every unfinished thread waits for ever: {who}")
+
+    def _spins_at(self, state: State, thread: int) -> Span | None:
+        """Where the thread ends up, which may be a few steps on."""
+        seen = set()
+        while state not in seen and (ways := self.machine.transitions(state, thread)):
+            seen.add(state)
+            state = ways[0].state
+        return dict(self.machine.waiting(state)).get(thread)
 
     def _waits_for_ever(self, state: State, thread: int) -> bool:
         """Left alone, it never changes what others see, so it cannot free them either."""

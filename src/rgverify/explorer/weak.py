@@ -186,7 +186,13 @@ class WeakMachine:
         members = list(self._members(state))
         if any(own.window or own.busy is not None or pipeline.was_cut_short for _, pipeline, own in members):
             return []
-        return [(thread, own.last.unit.span) for thread, _, own in members if own.last.kind != "end"]
+        found = []
+        for thread, pipeline, own in (member for member in members if member[2].last.kind != "end"):
+            ahead = (
+                o.state.window[o.position].op for o in pipeline.options(state[2][thread]) if o.position is not None
+            )
+            found.append((thread, next(ahead, own.last).unit.span))
+        return found
 
     def bounds(self) -> list[str]:
         cut = any(member[1].was_cut for team in self._teams for member in team if member)

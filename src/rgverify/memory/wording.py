@@ -1,5 +1,6 @@
 """The obligations of a reduction, worded with the pair of accesses and the ways to mend it."""
 
+from rgverify.diagnostics import line_within
 from rgverify.logic.terms import Term
 from rgverify.memory.operations import Op
 from rgverify.memory.situations import Situation
@@ -7,10 +8,16 @@ from rgverify.program.model import Clause
 from rgverify.rules.obligation import Conjunct, Obligation, Premises
 
 
+def _line(op: Op, reported_at: Op) -> str:
+    return line_within(op.span.location, reported_at.span.source.path)
+
+
 def pair(later: Op, earlier: Op) -> str:
     if earlier.unit is later.unit and earlier.span.start >= later.span.start and later.kind == "load":
         return f"{later.words} may come well before {earlier.words}"
-    return f"{later.words} may overtake {earlier.words}" + ("" if earlier.section else f" on line {earlier.span.line}")
+    return f"{later.words} may overtake {earlier.words}" + (
+        "" if earlier.section else f" on line {_line(earlier, later)}"
+    )
 
 
 def ordering_for(later: Op, earlier: Op) -> str:

@@ -12,7 +12,7 @@ from rgverify.report.reordering import PAPER_CAVEAT
 from rgverify.report.text import bad_run, style_of
 
 _OUTCOMES = {
-    "proved": "proved for any number of threads",
+    "proved": "with which `check` proves the file",
     "clean": "only explored, not proved",
     "unknown": "not proved, and the search did not end",
 }

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from rgverify.diagnostics import Diagnostic, Location
+from rgverify.diagnostics import Diagnostic, Location, line_within
 from rgverify.report.lines import Line, excerpt, table
 from rgverify.results import ClaimChange, Counterexample, Obligation, Report, TraceStep, Violation
 
@@ -117,8 +117,8 @@ def _counterexample(example: Counterexample, margin: int) -> Iterator[Line]:
 
 def effects(step: TraceStep) -> str:
     remarks = ", ".join(f"{place} = {value}" for place, value in step.changes.items())
-    if step.overtakes:
-        remarks += f" (overtakes line {', '.join(dict.fromkeys(str(p.line) for p in step.overtakes))})"
+    if lines := dict.fromkeys(line_within(place, step.location.path) for place in step.overtakes):
+        remarks += f" (overtakes line {', '.join(lines)})"
     return remarks.strip()
 
 
@@ -129,7 +129,8 @@ def bad_run(violation: Violation, lead: str = "") -> Iterator[Line]:
     yield from _remark("at the start", ", ".join(f"{k} = {v}" for k, v in violation.initial.items()), margin)
     rows = [["", *violation.threads, "changes"]]
     for number, step in enumerate(violation.trace, 1):
-        action = f"{step.location.line}: {step.action if len(step.action) < 50 else step.action[:47] + '...'}"
+        line = line_within(step.location, violation.location.path)
+        action = f"{line}: {step.action if len(step.action) < 50 else step.action[:47] + '...'}"
         rows.append([str(number), *(action * (t == step.thread) for t in violation.threads), effects(step)])
     for position, text in enumerate(table(rows, gap=2) if violation.trace else ()):
         yield [(f"{'':{margin}} {text}", "" if position else "bold")]
