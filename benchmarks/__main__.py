@@ -28,7 +28,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("names", nargs="*", metavar="CASE", help="the cases to run; by default all")
     parser.add_argument("--mypyvy", type=_command, default=[], metavar="COMMAND", help="as in 'python src/mypyvy.py'")
     parser.add_argument("--ivy", type=_command, default=[], metavar="COMMAND", help="as in 'venv/bin/ivy_check'")
-    parser.add_argument("--pairs", type=int, default=11, metavar="N", help=f"by default 11; {_LONG_PAIRS} if long")
+    parser.add_argument("--pairs", type=int, default=9, metavar="N", help=f"by default 9; {_LONG_PAIRS} if long")
     return parser
 
 
