@@ -10,7 +10,13 @@ from litmus_programs import litmus_program
 from random_programs import ordered_programs
 from support import SPECS, check
 
+from rgverify._limits import deep_recursion
+from rgverify.checking.options import Options
+from rgverify.checking.runs import NEARLY_IN_ORDER, Search, look_for_a_bad_run
 from rgverify.memory.reduction import Reduction
+from rgverify.program.declarations import check_program
+from rgverify.rules.theory import Theory
+from rgverify.syntax.source import from_text
 
 MODELS = ("paper", "tso", "arm", "riscv")
 LOCKS = ("cas_lock", "clh", "clh_arm", "mcs", "ticket", "ticket_wrapping", "ttas")
@@ -71,7 +77,9 @@ def weakenings(name, weaker=_WEAKER):
 
 
 def is_broken(text, memory):
-    return any(bad_runs(explore(text, memory, threads=t, rounds=r, states=150_000)) for t, r in ((2, 2), (3, 1)))
+    with deep_recursion():
+        theory = Theory(check_program(from_text(text, "test.rg")))
+        return look_for_a_bad_run(theory, Options(memory), (*NEARLY_IN_ORDER, Search(2, 2, 10_000)))[0] is not None
 
 
 def test_no_weakened_lock_that_breaks_is_proved():
