@@ -128,6 +128,25 @@ def test_a_signal_leaves_no_solver_and_no_report(number):
     assert not any(solver.is_running() for solver in solvers) and not Path("report").exists()
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux can limit another process")
+def test_a_solver_that_ignores_its_limit_does_not_outlive_a_killed_caller():
+    stubborn = "import os; input(); os.kill(os.getppid(), 9)\nwhile True: pass"
+    caller = f"""if True:
+        import sys, time
+        from rgverify.solver.process import SolverProcess
+        solver = SolverProcess([sys.executable, "-c", {stubborn!r}])
+        print(solver.start().pid, flush=True)
+        solver.ask("(check-sat)", time.monotonic() + 1)"""
+    done = subprocess.run([sys.executable, "-c", caller], capture_output=True, timeout=PATIENCE)
+
+    def has_ended():
+        with contextlib.suppress(psutil.NoSuchProcess):
+            return psutil.Process(int(done.stdout)).status() == psutil.STATUS_ZOMBIE
+        return True
+
+    assert eventually(has_ended)
+
+
 def test_a_killed_solver_gives_unknown():
     write({"a.rg": HARD})
     with started("check", "a.rg", "--timeout", "100") as process:

@@ -7,9 +7,10 @@ from functools import cache, partial
 from rgverify.diagnostics import Span
 from rgverify.explorer.cells import OPEN, CellEvaluator, Cells, Chosen, Memory, OpenCellError, view, with_values
 from rgverify.explorer.claims import broken, claims_of, undefined
-from rgverify.explorer.pipeline import PENDING, Option, Pipeline, ThreadState
+from rgverify.explorer.pipeline import Option, Pipeline
 from rgverify.explorer.search import Fault, Transition
 from rgverify.explorer.systems import Start
+from rgverify.explorer.window import PENDING, ThreadState
 from rgverify.logic import places
 from rgverify.logic.terms import Var, in_order
 from rgverify.logic.values import Value, show_value

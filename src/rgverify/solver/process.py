@@ -51,6 +51,17 @@ def library_command(solver: str) -> tuple[str, ...]:
     return sys.executable, "-P", str(Path(__file__).with_name("serve.py")), solver
 
 
+def _limit_processor_time(process: "subprocess.Popen[bytes]", seconds: float) -> None:
+    """If we are killed outright, nobody kills the solver, and Z3 can run on far past its own time limit."""
+    if sys.platform == "linux":
+        import resource
+
+        with contextlib.suppress(OSError, ValueError):
+            ceiling = resource.prlimit(process.pid, resource.RLIMIT_CPU)[1]
+            resource.prlimit(process.pid, resource.RLIMIT_CORE, (0, 0))
+            resource.prlimit(process.pid, resource.RLIMIT_CPU, (int(seconds) + 2, ceiling))
+
+
 class SolverProcess:
     """Starts on first use, and again after it was killed. One thread asks; any thread may close it."""
 
@@ -59,6 +70,7 @@ class SolverProcess:
         self._process: subprocess.Popen[bytes] | None = None
         self._lock = threading.Lock()
         self._closed = False
+        self._created = time.monotonic()
 
     def start(self) -> subprocess.Popen[bytes]:
         with self._lock:
@@ -86,6 +98,7 @@ class SolverProcess:
         check_the_time(deadline)
         process = self.start()
         assert process.stdin and process.stdout
+        _limit_processor_time(process, deadline - self._created)
         watchdog = threading.Timer(min(deadline - time.monotonic(), threading.TIMEOUT_MAX), process.kill)
         watchdog.daemon = True
         watchdog.start()
