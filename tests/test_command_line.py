@@ -160,7 +160,9 @@ def test_settings_apply_from_any_folder_and_flags_win(monkeypatch):
 
 def test_each_setting_and_flag_reaches_the_checker(monkeypatch):
     seen = []
-    monkeypatch.setattr("rgverify.checking.check.check", lambda _, o: seen.append(o) or rgverify.Report("a.rg", "proved"))
+    monkeypatch.setattr(
+        "rgverify.checking.check.check", lambda _, o: seen.append(o) or rgverify.Report("a.rg", "proved")
+    )
     settings = 'memory = "tso"\ntimeout = 3\nseed = 4\njobs = 5\ncache = false\ncross-check = true'
     write({"a.rg": PROVED, "pyproject.toml": f"[tool.rgverify]\n{settings}"})
     cli("check", "a.rg")

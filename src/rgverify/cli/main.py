@@ -33,7 +33,9 @@ def _print_version(context: click.Context, _: click.Parameter, wanted: bool) -> 
         context.exit()
 
 
-@click.group(commands=[check, explore, vcs, reorder, fences, examples], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    commands=[check, explore, vcs, reorder, fences, examples], context_settings={"help_option_names": ["-h", "--help"]}
+)
 @click.option(
     "--version",
     is_flag=True,
