@@ -19,7 +19,10 @@ from rgverify.rules.theory import Theory
 from rgverify.syntax.source import from_text
 
 MODELS = ("paper", "tso", "arm", "riscv")
-LOCKS = ("cas_lock", "clh", "clh_arm", "mcs", "ticket", "ticket_wrapping", "ttas")
+# Those left out have no orderings of their own, or no proof under these models to begin with.
+LOCKS = sorted(
+    {path.stem for path in SPECS.glob("*.rg")} - {"generic_lock", "queued_lock", "counter", "rwlock", "seqlock"}
+)
 _WEAKER = {
     ", acquire)": [")"],
     ", release)": [")"],
