@@ -137,3 +137,12 @@ def test_a_missing_cvc5_is_an_error_that_names_the_extra(monkeypatch):
     report = check(TRUE, cross_check=True)
     assert report.verdict == "error"
     assert "rgverify[cvc5]" in report.errors[0].help
+
+
+def test_a_lemma_over_all_lists_does_not_hide_a_counterexample():
+    report = assert_refused("""
+        struct Node { value: nat }
+        var head: *Node?
+        lemma forall xs: list<int> :: xs != [] ==> butlast(xs) ++ [last(xs)] == xs
+        proc p() { head->value := 1; }  // <- defined""")
+    assert "not `null`" in report.failures[0].help

@@ -11,6 +11,12 @@ from rgverify.logic.terms import Term
 from rgverify.rules.obligation import Obligation
 from rgverify.solver.attempts import DOUBTED, Answer
 
+_DOMAINS = {
+    "the reference may be null": "test that it is not `null` first",
+    "the divisor may be zero": "test that it is not 0 first",
+    "the value may be negative": "test that it is at least 0 first",
+    "two targets of this assignment may be the same place": "test that their indices differ first",
+}
 _HELP = {
     "invariant": "if no run reaches the state before, rule it out in the invariant or the mid-state; "
     "else mend the step or its ghost code",
@@ -48,6 +54,8 @@ def help_for(obligation: Obligation, answer: Answer) -> str:
             "raise `--timeout`, or make the step smaller with a `lemma` or `assert`; it may be false in a large state"
         )
     about, premises = obligation.about, obligation.premises
+    if obligation.kind == "defined" and not obligation.help and obligation.fault in _DOMAINS:
+        return f"{_DOMAINS[obligation.fault]}, or state that in an earlier clause or the mid-state"
     if obligation.help or obligation.kind in _HELP:
         return obligation.help or _HELP[obligation.kind]
     if obligation.kind == "stable":
