@@ -204,8 +204,10 @@ def test_needs_a_system(explored):
 def test_check_tells_wrong_code_from_a_weak_annotation():
     wrong = check((CASES / "core/clh_no_recycle.rg").read_text("utf-8"), explores=True)
     assert [violation.kind for violation in wrong.violations] == ["establish"]
+    assert "mend the code or the clause" in wrong.failures[0].help
     weak = check((CASES / "core/two_increments_incompatible.rg").read_text("utf-8"), explores=True)
     assert not weak.violations
+    assert "mend the code" not in weak.failures[0].help
     assert "the annotation may be too weak" in weak.notes[0]
 
 

@@ -12,7 +12,7 @@ from rgverify.diagnostics import InputError, Source, input_error, whole_file
 from rgverify.explorer.sequential import SequentialMachine
 from rgverify.explorer.systems import Exploration, Limits, MakeMachine, explore_system
 from rgverify.program.declarations import check_program
-from rgverify.results import Report, Violation
+from rgverify.results import Obligation, Report, Violation
 from rgverify.rules.theory import Theory
 
 if TYPE_CHECKING:
@@ -105,6 +105,16 @@ def ends_under_sc(theory: Theory, options: Options) -> bool:
     return run is None
 
 
+def _in_the_light_of(run: Violation, obligation: Obligation) -> Obligation:
+    """Advice to strengthen the annotation would mislead where a real run breaks that very clause."""
+    if obligation.verdict != "failed" or (obligation.kind, obligation.location) != (run.kind, run.location):
+        return obligation
+    if run.kind not in ("establish", "final"):
+        return obligation
+    help = "a real run breaks this clause, so no other annotation can prove it; mend the code or the clause"
+    return dataclasses.replace(obligation, notes=(), help=help)
+
+
 def with_a_bad_run(report: Report, theory: Theory, options: Options, memory: str) -> Report:
     """Tells wrong code from a weak annotation, as far as a short search can."""
     if all(failure.kind == "vacuous" for failure in report.failures):
@@ -119,7 +129,8 @@ def with_a_bad_run(report: Report, theory: Theory, options: Options, memory: str
             notes = [f"no bad run was sought: {problem.diagnostics[0].message}"]
         else:
             if run:
-                return dataclasses.replace(report, violations=(run,), notes=())
+                obligations = tuple(_in_the_light_of(run, obligation) for obligation in report.obligations)
+                return dataclasses.replace(report, obligations=obligations, violations=(run,), notes=())
             under = f" under {memory}" * (options.memory != "sc")
             widest = searched if memory == "sc" else searched[len(searched) // 2 :]
             notes = [f"no bad run{under} within these bounds: the annotation may be too weak"]
